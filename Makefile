@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+PACKAGES = data models profiler placement runtime report cli
+
+.PHONY: demo test test-gpu test-slow lint typecheck bench-setup
+
+demo: $(VENV)/.installed
+	$(BIN)/edgeglad demo
+
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 --dist loadfile
+
+test-gpu: $(VENV)/.installed-dev
+	$(BIN)/pytest -m gpu
+
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/pytest -m slow
+
+lint: $(VENV)/.installed-dev typecheck
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy cannot follow the editable install, so it reads the source through a folder of links.
+typecheck: $(VENV)/.installed-dev
+	mkdir -p .typecheck/edgeglad
+	for package in $(PACKAGES); do ln -sfn ../../$$package .typecheck/edgeglad/$$package; done
+	cd .typecheck && $(abspath $(BIN))/mypy --config-file ../pyproject.toml -p edgeglad
+
+# The peer solvers have their own licences, and serve the benchmarks only.
+bench-setup: $(VENV)/.installed-dev
+	$(BIN)/pip install bkgco pymetis mtkahypar
+
+$(VENV)/.torch: constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -c constraints.txt torch
+	touch $@
+
+$(VENV)/.installed: $(VENV)/.torch pyproject.toml
+	$(BIN)/pip install -c constraints.txt -e .
+	touch $@
+
+$(VENV)/.installed-dev: $(VENV)/.torch pyproject.toml
+	$(BIN)/pip install -c constraints.txt -e '.[dev]'
+	touch $@

@@ -1,0 +1,3 @@
+from edgeglad.cli.app import main
+
+main()
