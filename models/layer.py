@@ -1,0 +1,70 @@
+"""What edgeglad needs to know about one kind of PyG layer."""
+
+from __future__ import annotations
+
+import importlib
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from edgeglad.models.shard import Shard
+from edgeglad.models.spec import LAYER_CLASSES
+
+Operator = Callable[[], object]
+
+
+class LayerKind(ABC):
+    """How to run a PyG layer on a shard, with the result that it gives on the whole graph.
+
+    `rows` is always [owned + halo, in_width], and a layer's result is [owned, out_width].
+    """
+
+    multiplies_first: bool
+    """True if all local rows are multiplied and then aggregated, at the output width."""
+
+    @abstractmethod
+    def build(self, in_width: int, out_width: int) -> torch.nn.Module:
+        """The PyG layer, with the parameters of a default one, set to take `adjacency`."""
+
+    @abstractmethod
+    def build_default(self, in_width: int, out_width: int) -> torch.nn.Module:
+        """The PyG layer with default options, which takes the whole graph's `edge_index`."""
+
+    @abstractmethod
+    def adjacency(self, shard: Shard) -> Tensor:
+        """The shard's links, in the form that the layer runs fastest on."""
+
+    @abstractmethod
+    def run(self, conv: Any, rows: Tensor, adjacency: Tensor, owned: int) -> Tensor:
+        """The layer's own forward call."""
+
+    @abstractmethod
+    def split(
+        self, conv: Any, rows: Tensor, adjacency: Tensor, owned: int
+    ) -> tuple[Operator, Operator]:
+        """The aggregation and the matrix product of `run`, each with its input ready."""
+
+
+def layer_kind(name: str) -> LayerKind:
+    module, _, attribute = LAYER_CLASSES[name].partition(":")
+    return getattr(importlib.import_module(module), attribute)()
+
+
+def csr_matrix(
+    shard: Shard, row_start: np.ndarray, columns: np.ndarray, values: np.ndarray
+) -> Tensor:
+    """A sparse [owned, owned + halo] matrix, on which PyG fuses message and aggregation."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sparse CSR tensor support is in beta")
+        return torch.sparse_csr_tensor(
+            torch.tensor(row_start),
+            torch.tensor(columns),
+            torch.tensor(values, dtype=torch.float32),
+            size=(len(shard.owned), len(shard.degree)),
+            check_invariants=False,
+        )
