@@ -1,0 +1,77 @@
+"""Turning any list of vertex pairs into the distinct, sorted links of a `Graph`."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class CleanLinks(NamedTuple):
+    links: np.ndarray
+    weight: np.ndarray | None
+    notes: list[str]
+
+
+def counted(count: int, one: str, many: str | None = None) -> str:
+    """`1 link`, `2,000 links`."""
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def starts_of_runs(ordered: np.ndarray) -> np.ndarray:
+    """A mask of the entries of a sorted array that differ from the one before."""
+    mask = np.ones(len(ordered), dtype=bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=mask[1:])
+    return mask
+
+
+def clean_links(
+    source: np.ndarray,
+    target: np.ndarray,
+    vertex_count: int,
+    weight: np.ndarray | None = None,
+    *,
+    undirected: bool = False,
+) -> CleanLinks:
+    """Drop self loops, and merge repeats and reverse rows, keeping the largest weight.
+
+    The largest weight is the one rule under which repeating or reversing a row changes nothing.
+    `undirected` says that the format has no directions, which then need no note.
+    """
+    notes = []
+    loops = source == target
+    if loops.any():
+        notes.append(f"Dropped {counted(int(loops.sum()), 'self loop')}.")
+        source, target = source[~loops], target[~loops]
+        weight = None if weight is None else weight[~loops]
+    # One integer for each row: the pair, and the direction in the lowest bit.
+    keys = np.minimum(source, target).astype(np.int64, copy=False)
+    keys *= vertex_count
+    keys += np.maximum(source, target)
+    keys <<= 1
+    keys += source > target
+    if weight is None:
+        keys.sort()
+    else:
+        order = np.argsort(keys)
+        keys, weight = keys[order], weight[order]
+    rows, directed = len(keys), int(starts_of_runs(keys).sum())
+    keys >>= 1
+    starts = np.flatnonzero(starts_of_runs(keys))
+    links = np.empty((len(starts), 2), dtype=np.int64)
+    np.divmod(keys[starts], max(vertex_count, 1), out=(links[:, 0], links[:, 1]))
+
+    two_way = directed - len(links)
+    if rows > directed:
+        notes.append(f"Merged {counted(rows - directed, 'repeated link')}.")
+    if two_way and not undirected:
+        notes.append(f"Merged the two directions of {counted(two_way, 'link')}.")
+    if two_way < len(links) and not undirected:
+        one_way = counted(len(links) - two_way, "link")
+        notes.append(f"Took {one_way} given in one direction only as undirected.")
+    if weight is not None and rows:
+        largest = np.maximum.reduceat(weight, starts)
+        if differing := int((largest != np.minimum.reduceat(weight, starts)).sum()):
+            notes.append(f"Kept the largest weight of {counted(differing, 'link')} with several.")
+        weight = largest
+    return CleanLinks(links, weight, notes)

@@ -1,0 +1,213 @@
+"""Edge servers and the network between them."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections import Counter
+from dataclasses import dataclass, fields
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edgeglad.data.errors import InputError
+from edgeglad.data.files import PathLike, write_json
+from edgeglad.data.limits import MAX_SERVERS, check_count
+
+SERVERS_VERSION = 1
+MATRICES = ("route_distance", "latency_seconds", "bandwidth_bytes_per_second")
+_COUNTS = {"max_vertices": 0, "threads": 1}
+_AMOUNTS = (
+    "memory_bytes",
+    "max_seconds",
+    "vertex_upkeep",
+    "fixed_upkeep",
+    "price_per_hour",
+    "price_per_kwh",
+)
+
+
+@dataclass(frozen=True)
+class Server:
+    """One edge server. A field left as None has no limit, or takes its default.
+
+    Attributes:
+        position: latitude and longitude in degrees, or x and y, as the graph has them.
+        profile: the path of its profile file.
+        max_vertices, memory_bytes, max_seconds: the most it may hold, use and compute in a pass.
+        vertex_upkeep, fixed_upkeep: the paper's rho and epsilon, in the unit of the cost.
+        price_per_hour, price_per_kwh: what its time and its energy cost in money.
+        device, threads, host: where and how a run uses it.
+    """
+
+    name: str
+    position: tuple[float, float] | None = None
+    profile: str | None = None
+    max_vertices: int | None = None
+    memory_bytes: float | None = None
+    max_seconds: float | None = None
+    in_service: bool = True
+    vertex_upkeep: float | None = None
+    fixed_upkeep: float | None = None
+    price_per_hour: float | None = None
+    price_per_kwh: float | None = None
+    device: str | None = None
+    threads: int | None = None
+    host: str | None = None
+
+    def __post_init__(self) -> None:
+        def store(field: str, value: object) -> None:
+            object.__setattr__(self, field, value)
+
+        if self.name is None or not str(self.name).strip():
+            raise InputError("A server has no name. Give each server a name of its own.")
+        store("name", str(self.name))
+        if self.in_service not in (True, False):
+            raise self._refuse("in_service", "true or false")
+        store("in_service", bool(self.in_service))
+        if self.profile is not None:
+            store("profile", os.fspath(self.profile))
+        if self.position is not None:
+            try:
+                first, second = map(float, self.position)
+            except (TypeError, ValueError):
+                first = second = math.nan
+            if not (math.isfinite(first) and math.isfinite(second)):
+                raise self._refuse("position", "two finite numbers")
+            store("position", (first, second))
+        for field in (*_COUNTS, *_AMOUNTS):
+            value, least = getattr(self, field), _COUNTS.get(field, 0)
+            if value is None:
+                continue
+            if not isinstance(value, Real) or not least <= float(value) < math.inf:
+                raise self._refuse(field, f"a finite number of at least {least}, or nothing")
+            if field in _COUNTS and float(value) % 1:
+                raise self._refuse(field, "a whole number")
+            store(field, int(float(value)) if field in _COUNTS else float(value))
+
+    def _refuse(self, field: str, wanted: str) -> InputError:
+        return InputError(
+            f"server {self.name!r} has {field} = {getattr(self, field)!r}. Give {wanted}."
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ServerNetwork:
+    """The servers, and what is known of the ways between them. Make one with `as_network`.
+
+    Attributes:
+        geographic: whether positions are latitude and longitude.
+        route_distance: [k, k] length of the shortest path in a topology (km if `geographic`).
+            None means straight lines.
+        latency_seconds: [k, k] one way, from row to column. NaN is a gap; inf forbids the pair.
+        bandwidth_bytes_per_second: [k, k] from row to column. NaN is a gap.
+    """
+
+    servers: tuple[Server, ...]
+    geographic: bool = False
+    route_distance: np.ndarray | None = None
+    latency_seconds: np.ndarray | None = None
+    bandwidth_bytes_per_second: np.ndarray | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "servers", tuple(self.servers))
+        if not self.servers:
+            raise InputError("There are no servers. Give at least one.")
+        check_count("servers", len(self), "servers", MAX_SERVERS)
+        name, times = Counter(self.names).most_common(1)[0]
+        if times > 1:
+            raise InputError(f"{times} servers are named {name!r}. Give each its own name.")
+        for server in self.servers if self.geographic else ():
+            lat, lon = server.position or (0, 0)
+            if abs(lat) > 90 or not -180 <= lon <= 360:
+                raise InputError(
+                    f"server {server.name!r} is at latitude {lat:g}, longitude {lon:g}, which is "
+                    "not on the globe. Give the latitude (-90 to 90) first."
+                )
+        for field in MATRICES:
+            if getattr(self, field) is None:
+                continue
+            matrix = np.array(getattr(self, field), dtype=np.float64)
+            if matrix.shape != (len(self), len(self)):
+                raise InputError(
+                    f"Expected {field} of shape {(len(self), len(self))} (got {matrix.shape}). "
+                    "Give one row and one column for each server."
+                )
+            if (matrix < 0).any():
+                i, j = np.argwhere(matrix < 0)[0]
+                raise InputError(
+                    f"{field} from {self.names[i]!r} to {self.names[j]!r} is {matrix[i, j]:g}. "
+                    "Give zero or more, or NaN for a gap."
+                )
+            object.__setattr__(self, field, matrix)
+
+    def __len__(self) -> int:
+        return len(self.servers)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(server.name for server in self.servers)
+
+    @property
+    def positions(self) -> np.ndarray | None:
+        """[k, 2], or None unless every server has a position."""
+        if any(server.position is None for server in self.servers):
+            return None
+        return np.array([server.position for server in self.servers], dtype=np.float64)
+
+    def to_dict(self) -> dict[str, Any]:
+        """A form that is valid JSON: a gap becomes null and infinity becomes "inf"."""
+        document: dict[str, Any] = {
+            "geographic": bool(self.geographic),
+            "servers": [
+                {
+                    field.name: list(value) if isinstance(value, tuple) else value
+                    for field in fields(server)
+                    if (value := getattr(server, field.name)) != field.default
+                }
+                for server in self.servers
+            ],
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
+        for field in MATRICES:
+            if (matrix := getattr(self, field)) is not None:
+                cells = matrix.astype(object)
+                cells[np.isnan(matrix)], cells[np.isinf(matrix)] = None, "inf"
+                document[field] = cells.tolist()
+        return document
+
+    @classmethod
+    def from_dict(cls, document: dict[str, Any]) -> ServerNetwork:
+        try:
+            return cls(
+                servers=tuple(Server(**entry) for entry in document["servers"]),
+                geographic=bool(document.get("geographic", False)),
+                notes=tuple(document.get("notes", ())),
+                warnings=tuple(document.get("warnings", ())),
+                **{field: document[field] for field in MATRICES if field in document},
+            )
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError, OverflowError) as error:
+            raise InputError(
+                f"the stored servers are damaged ({error!r}). Correct them or save them again."
+            ) from error
+
+    def save(self, path: PathLike) -> None:
+        """Write a JSON servers file. Profiles are named relative to it, so they move together."""
+        document = self.to_dict()
+        for entry in document["servers"]:
+            if "profile" in entry:
+                profile, folder = Path(entry["profile"]).resolve(), Path(path).resolve().parent
+                inside = profile.is_relative_to(folder)
+                entry["profile"] = (profile.relative_to(folder) if inside else profile).as_posix()
+        write_json(path, "servers", SERVERS_VERSION, document)
+
+    def __repr__(self) -> str:
+        shown = ", ".join(self.names[:5]) + (", ..." if len(self) > 5 else "")
+        return f"ServerNetwork({len(self)} servers: {shown})"
