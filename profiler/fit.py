@@ -1,0 +1,149 @@
+"""Fitting non-negative coefficients to samples, by relative error and in spite of outliers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from edgeglad.data.errors import InputError
+from edgeglad.data.files import PathLike
+from edgeglad.profiler.forms import Accuracy, Coefficient, Fit, Form, unit_of, workloads_of
+from edgeglad.profiler.predictor import Predictor
+from edgeglad.profiler.profile import Profile, as_profile
+from edgeglad.profiler.samples import QUANTITIES, Quantity, Sample
+from edgeglad.profiler.terms import MEMORY_TERMS, PAPER_TERMS, WORK_TERMS, count_terms
+
+FEWEST_SAMPLES = 6
+SAMPLES_FOR_ALL_TERMS = 50
+FOLDS = 5
+RESAMPLES = 100
+_LEAST_ANGLE = 0.01  # radians between two terms' columns, below which noise decides their split
+
+
+def fit_samples(samples: Sequence[Sample]) -> dict[str, dict[Quantity, Fit]]:
+    """Fit each model. Seconds must succeed; joules and bytes are fitted if their samples allow."""
+    fits: dict[str, dict[Quantity, Fit]] = {}
+    samples = [sample for sample in samples if sample.source != "observed"]
+    for model in dict.fromkeys(sample.model for sample in samples):
+        fits[model] = {}
+        for quantity in QUANTITIES:
+            usable = [s for s in samples if s.model == model and s.value(quantity)]
+            if not (problem := why_not_fit(usable, quantity)):
+                fits[model][quantity] = _fit_quantity(usable, quantity)
+            elif quantity == "seconds":
+                raise InputError(f"Cannot fit {model}: {problem}")
+    return fits
+
+
+def refit(profile: Profile | PathLike) -> Profile:
+    """Fit a profile's stored samples again, with this version's terms. Nothing is measured."""
+    profile = as_profile(profile)
+    fits = fit_samples(profile.samples)
+    if not fits:
+        raise InputError(
+            f"The profile {profile.name!r} has no samples to fit. Run `edgeglad profile`."
+        )
+    return replace(profile, fits=profile.fits | fits)
+
+
+def why_not_fit(samples: Sequence[Sample], quantity: Quantity) -> str | None:
+    """The reason, with its remedy, why one model's samples cannot fix the coefficients."""
+    if len(samples) < FEWEST_SAMPLES:
+        return f"{len(samples)} samples are too few. Give at least {FEWEST_SAMPLES}."
+    if quantity == "bytes":
+        return None
+    design = count_terms(list(PAPER_TERMS), samples[0].model, *workloads_of(samples))
+    alpha, beta, gamma = (design / design[:, 2:]).T
+    if _angle(beta, gamma) < _LEAST_ANGLE:
+        return (
+            "the samples cannot tell beta from gamma, which grow together when the layer widths "
+            "are fixed. Add samples with another input width."
+        )
+    if _angle(alpha, beta, gamma) < _LEAST_ANGLE:
+        return (
+            "the samples cannot tell alpha from beta and gamma. Add samples with another number "
+            "of entries per vertex."
+        )
+    return None
+
+
+def _angle(column: np.ndarray, *others: np.ndarray) -> float:
+    """The sine of the angle between `column` and the space that `others` span."""
+    span = np.column_stack(others)
+    rest = column - span @ np.linalg.lstsq(span, column)[0]
+    return float(np.linalg.norm(rest) / max(float(np.linalg.norm(column)), 1e-300))
+
+
+def _fit_quantity(samples: Sequence[Sample], quantity: Quantity) -> Fit:
+    if quantity == "bytes":
+        return Fit(_fit_form(list(MEMORY_TERMS), samples, quantity, corrected=True))
+    plenty = len(samples) >= SAMPLES_FOR_ALL_TERMS
+    names = [name for name, term in WORK_TERMS.items() if plenty or term.core]
+    paper = _fit_form(list(PAPER_TERMS), samples, quantity, corrected=False)
+    return Fit(_fit_form(names, samples, quantity, corrected=True), paper)
+
+
+def _fit_form(
+    names: list[str], samples: Sequence[Sample], quantity: Quantity, *, corrected: bool
+) -> Form:
+    model, count = samples[0].model, len(samples)
+    widths, sizes = workloads_of(samples)
+    measured = np.array([sample.value(quantity) for sample in samples], dtype=float)
+    relative = count_terms(names, model, widths, sizes) / measured[:, None]
+    values = robust_fit(relative)
+
+    random = np.random.default_rng(0)
+    draws = [
+        robust_fit(relative[random.integers(count, size=count)], start=values, steps=2)
+        for _ in range(RESAMPLES)
+    ]
+    low, high = np.quantile(draws, (0.025, 0.975), axis=0)
+
+    predicted = np.empty(count)
+    fold_of = random.permutation(count) % FOLDS
+    for fold in range(FOLDS):
+        kept, out = np.flatnonzero(fold_of != fold), np.flatnonzero(fold_of == fold)
+        form = Form.stated(quantity, dict(zip(names, robust_fit(relative[kept]), strict=True)))
+        predictor = Predictor(form, model, quantity, [samples[i] for i in kept if corrected])
+        predicted[out] = predictor([widths[i] for i in out], sizes[out])
+
+    coefficients = {
+        name: Coefficient(value, unit_of(name, quantity), (min(lo, value), max(hi, value)))
+        for name, value, lo, hi in zip(
+            names, values.tolist(), low.tolist(), high.tolist(), strict=True
+        )
+    }
+    return Form(coefficients, Accuracy.of(predicted, measured))
+
+
+def robust_fit(
+    relative: np.ndarray, start: np.ndarray | None = None, steps: int = 12
+) -> np.ndarray:
+    """Non-negative x that brings `relative @ x` near 1, where each row is terms over measured.
+
+    Gauss-Newton on the log of predicted over measured, so that large and small workloads, and
+    errors of either sign, count alike. Cauchy weights take the pull out of outliers.
+    """
+    from scipy.optimize import nnls
+
+    count, terms = relative.shape
+    # Medians, because one timing that is far too short would decide a sum of squares.
+    scale = np.array([np.median(each[each > 0]) if each.any() else 1.0 for each in relative.T])
+    design = relative / scale
+    # A slight ridge shares the cost between terms that the samples cannot tell apart.
+    ridge = 1e-3 * np.eye(terms)
+    if start is None:
+        values = np.ones(terms) / np.median(design.sum(axis=1))
+    else:
+        values = start * scale
+    for _ in range(steps):
+        ratio = np.maximum(design @ values, 1e-9)
+        residual = np.log(ratio)
+        spread = max(1.48 * float(np.median(np.abs(residual))), 0.01)
+        weight = 1 / np.sqrt(1 + (residual / (3 * spread)) ** 2)
+        rows = np.vstack([design * (weight / ratio)[:, None], ridge])
+        target = np.concatenate([weight * (1 - np.clip(residual, -2, 0.8)), np.zeros(terms)])
+        values = nnls(rows, target, maxiter=30 * (count + terms))[0]
+    return values / scale

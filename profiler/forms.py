@@ -1,0 +1,91 @@
+"""A fitted formula: named coefficients with their units, and how well it predicts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgeglad.data.errors import InputError
+from edgeglad.profiler.samples import Sample
+from edgeglad.profiler.terms import TERMS, count_terms
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    value: float
+    unit: str
+    interval: tuple[float, float] | None = None
+    """The 95% confidence interval, if the value was fitted."""
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Relative errors |predicted - measured| / measured, as fractions."""
+
+    mean_error: float
+    worst_error: float
+    within_10_percent: float
+    count: int
+
+    @classmethod
+    def of(cls, predicted: np.ndarray, measured: np.ndarray) -> Accuracy:
+        error = np.abs(predicted / measured - 1)
+        return cls(
+            float(error.mean()), float(error.max()), float((error <= 0.1).mean()), len(error)
+        )
+
+
+@dataclass(frozen=True)
+class Form:
+    """A sum of terms, each with a coefficient that is not negative."""
+
+    coefficients: dict[str, Coefficient]
+    held_out: Accuracy | None = None
+    """The error on samples that were kept out of the fit."""
+
+    def __post_init__(self) -> None:
+        for name, coefficient in self.coefficients.items():
+            if name not in TERMS:
+                raise InputError(f"the term {name!r} is not known. Upgrade edgeglad.")
+            if not (math.isfinite(coefficient.value) and coefficient.value >= 0):
+                raise InputError(
+                    f"{name} must be a finite number, 0 or more (got {coefficient.value})."
+                )
+        if not any(coefficient.value for coefficient in self.coefficients.values()):
+            raise InputError("every coefficient is 0; at least one must be above 0.")
+
+    @classmethod
+    def stated(cls, quantity: str, values: Mapping[str, float]) -> Form:
+        return cls(
+            {
+                name: Coefficient(float(value), unit_of(name, quantity))
+                for name, value in values.items()
+            }
+        )
+
+    def evaluate(
+        self, model: str, widths: Sequence[Sequence[int]], sizes: np.ndarray
+    ) -> np.ndarray:
+        values = np.array([coefficient.value for coefficient in self.coefficients.values()])
+        return count_terms(list(self.coefficients), model, widths, sizes) @ values
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One quantity of one model, in our form and in the paper's (which has none for memory)."""
+
+    full: Form
+    paper: Form | None = None
+
+
+def unit_of(term: str, quantity: str) -> str:
+    return f"{quantity} per {TERMS[term].per}"
+
+
+def workloads_of(samples: Sequence[Sample]) -> tuple[list[tuple[int, ...]], np.ndarray]:
+    """The widths and the sizes [samples, 3], as `Form.evaluate` takes them."""
+    sizes = np.array([(each.owned, each.entries, each.halo) for each in samples], dtype=float)
+    return [each.widths for each in samples], sizes.reshape(-1, 3)

@@ -1,0 +1,73 @@
+"""The form that a solver can optimise: linear in vertices, entries and halo rows."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgeglad.models.spec import ShardSize
+
+
+@dataclass(frozen=True)
+class LinearCost:
+    """The cost of one whole pass of a model over a shard. No part is negative."""
+
+    fixed: float
+    per_vertex: float
+    per_entry: float
+    per_halo_row: float
+
+    def at(self, size: ShardSize) -> float:
+        return (
+            self.fixed
+            + self.per_vertex * size.owned
+            + self.per_entry * size.entries
+            + self.per_halo_row * size.halo
+        )
+
+
+def sizes_near(around: ShardSize | None) -> np.ndarray:
+    """Sizes [n, 3] from half to twice `around`; without it, from 100 to 25,600 vertices."""
+    if around is None:
+        grid = itertools.product((100, 400, 1600, 6400, 25600), (2.5, 7, 20), (0.05, 0.4, 1.5))
+        return np.array([(owned, owned * degree, owned * halo) for owned, degree, halo in grid])
+    owned = max(around.owned, 1)
+    grid = itertools.product((0.5, 0.7, 1, 1.4, 2), (-1, 0, 1), (-1, 0, 1))
+    # The added share lets a shard without links or halo show what they would cost.
+    return np.array(
+        [
+            (
+                scale * owned,
+                scale * (around.entries * 1.4**denser + 0.3 * owned * (denser > 0)),
+                scale * (around.halo * 1.6**wider + 0.2 * owned * (wider > 0)),
+            )
+            for scale, denser, wider in grid
+        ]
+    )
+
+
+def linearise(
+    predict: Callable[[np.ndarray], np.ndarray], around: ShardSize | None
+) -> tuple[LinearCost, float]:
+    """The linear form closest to `predict` near `around`, and its mean relative gap from it."""
+    sizes = sizes_near(around)
+    target = predict(sizes)
+    if not (target > 0).any():
+        return LinearCost(0.0, 0.0, 0.0, 0.0), 0.0
+    design = np.column_stack([np.ones(len(sizes)), sizes])[target > 0] / target[target > 0, None]
+    scale = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
+    design /= scale
+    # With four unknowns, trying each set of non-zero ones is exact, and spares `place` the
+    # import of scipy.optimize. Smaller sets come first and win ties, so zeros stay exact.
+    best, least = np.zeros(4), np.inf
+    for count in range(1, 5):
+        for chosen in map(list, itertools.combinations(range(4), count)):
+            values = np.zeros(4)
+            values[chosen] = np.linalg.lstsq(design[:, chosen], np.ones(len(design)))[0]
+            loss = np.sum((design @ values - 1) ** 2)
+            if (values >= 0).all() and loss < least - 1e-20:
+                best, least = values, loss
+    return LinearCost(*(best / scale).tolist()), float(np.abs(design @ best - 1).mean())

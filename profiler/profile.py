@@ -1,0 +1,231 @@
+"""What one machine's passes cost: the fits, the samples behind them, and the file."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from edgeglad.data.errors import InputError
+from edgeglad.data.files import PathLike, read_json, write_json
+from edgeglad.models.spec import ModelSpec, ShardSize
+from edgeglad.profiler.forms import Fit, workloads_of
+from edgeglad.profiler.linear import LinearCost, linearise
+from edgeglad.profiler.predictor import Predictor
+from edgeglad.profiler.samples import QUANTITIES, OperatorSample, Quantity, Sample
+
+FORMAT_VERSION = 1
+MOST_OBSERVATIONS = 256
+_RANGE_MARGIN = 1.5
+_OBSERVED_NOTE = "Corrected by the timings of distributed runs."
+
+Origin = Literal["measured", "stand-in", "scaled", "entered", "default"]
+
+
+@dataclass(frozen=True, repr=False)
+class Profile:
+    """The cost of GNN inference on one machine, for any layer widths and depth."""
+
+    name: str
+    origin: Origin
+    fits: dict[str, dict[Quantity, Fit]]
+    """By model name, then by quantity."""
+    notes: tuple[str, ...] = ()
+    """Where the numbers come from. Results that use the profile repeat these."""
+    warnings: tuple[str, ...] = ()
+    machine: dict[str, Any] = field(default_factory=dict)
+    """Hardware, threads, library versions and the settings of the measurement."""
+    skipped: tuple[str, ...] = ()
+    """Workloads that ran out of memory."""
+    operators: tuple[OperatorSample, ...] = ()
+    samples: tuple[Sample, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"Profile({self.name!r}, {self.origin}, {', '.join(self.models)})"
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.origin, self.models, len(self.samples)))
+
+    @property
+    def models(self) -> tuple[str, ...]:
+        return tuple(self.fits)
+
+    def quantities(self, model: str) -> tuple[str, ...]:
+        """Which of seconds, joules and bytes the profile has for `model`."""
+        return tuple(self.fits.get(model, ()))
+
+    def fit(self, model: str, quantity: str = "seconds") -> Fit:
+        """The coefficients: `.paper` has alpha, beta and gamma, and `.full` the fuller form."""
+        if quantity not in QUANTITIES:
+            raise InputError(f"quantity must be one of {', '.join(QUANTITIES)} (got {quantity!r}).")
+        if model not in self.fits:
+            raise InputError(
+                f"The profile {self.name!r} lacks the model {model}; it has "
+                f"{', '.join(self.models)}. Run `edgeglad profile --model {model}`."
+            )
+        if quantity not in self.fits[model]:
+            why = self.machine.get("no_energy") if quantity == "joules" else None
+            raise InputError(
+                f"The profile {self.name!r} has no {quantity} for {model}"
+                + (f" ({why})" if why else "")
+                + ". Run `edgeglad profile`"
+                + (" where an energy sensor can be read" if quantity == "joules" else "")
+                + ", or give the figures with `edgeglad calibrate`."
+            )
+        return self.fits[model][quantity]
+
+    def predict(
+        self, spec: ModelSpec, size: ShardSize, quantity: str = "seconds", form: str = "full"
+    ) -> float:
+        """The cost of one pass over a shard, by the best predictor or by the paper's form."""
+        sizes = np.array([(size.owned, size.entries, size.halo)], dtype=float)
+        return float(self._predictor(spec.name, quantity, form)([spec.widths], sizes)[0])
+
+    def linear_cost(
+        self,
+        spec: ModelSpec,
+        quantity: str = "seconds",
+        form: str = "full",
+        around: ShardSize | None = None,
+    ) -> LinearCost:
+        """The linear form nearest to `predict` for shards from half to twice `around`."""
+        return self._linearised(spec, quantity, form, around)[0]
+
+    def linear_gap(
+        self, spec: ModelSpec, quantity: str = "seconds", around: ShardSize | None = None
+    ) -> float:
+        """How far `linear_cost` is from `predict` over those shards: a mean, as a fraction."""
+        return self._linearised(spec, quantity, "full", around)[1]
+
+    def range_warning(self, spec: ModelSpec, size: ShardSize) -> str | None:
+        """Say what lies well outside the samples, if anything does.
+
+        Small shards are never outside: the fixed cost decides their time.
+        """
+        samples = [s for s in self.samples if s.model == spec.name]
+        if not samples or all(s.source == "observed" for s in samples):
+            return None
+        widths, sizes = workloads_of(samples)
+        checks = {
+            "vertices": (size.owned, sizes[:, 0].max()),
+            "entries": (size.entries, sizes[:, 1].max()),
+            "halo rows": (size.halo, sizes[:, 2].max()),
+            "input width": (spec.widths[0], max(each[0] for each in widths)),
+            "layer width": (max(spec.widths[1:]), max(max(each[1:]) for each in widths)),
+        }
+        outside = [
+            f"{what} {asked:,.0f} (profiled up to {most:,.0f})"
+            for what, (asked, most) in checks.items()
+            if asked > _RANGE_MARGIN * most
+        ]
+        if not outside:
+            return None
+        return (
+            f"Outside the range of the profile {self.name!r}: {', '.join(outside)}. The "
+            "prediction is extrapolated; calibrate with `edgeglad profile --links`."
+        )
+
+    def with_observations(
+        self, observations: Iterable[tuple[ModelSpec, ShardSize, float]]
+    ) -> Profile:
+        """A profile whose predictions follow (model, shard size, seconds per pass) from real runs.
+
+        The coefficients stay as they are. Empty shards are ignored, and only the newest
+        `MOST_OBSERVATIONS` are kept.
+        """
+        observed = [sample for sample in self.samples if sample.source == "observed"]
+        for spec, size, seconds in observations:
+            self.fit(spec.name)
+            if size.owned:
+                counts = int(size.owned), int(size.entries), int(size.halo)
+                observed.append(
+                    Sample(spec.name, spec.widths, *counts, float(seconds), source="observed")
+                )
+        if not observed:
+            return self
+        others = [sample for sample in self.samples if sample.source != "observed"]
+        return replace(
+            self,
+            samples=(*others, *observed[-MOST_OBSERVATIONS:]),
+            notes=tuple(dict.fromkeys((*self.notes, _OBSERVED_NOTE))),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": "edgeglad-profile", "format_version": FORMAT_VERSION} | _plain(
+            asdict(self)
+        )
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any], where: str = "profile") -> Profile:
+        from pydantic import ValidationError
+
+        try:
+            profile: Profile = _reader().validate_python(document)
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = first["msg"].removeprefix("Value error, ").rstrip(".")
+            raise InputError(
+                f"{where}: at {'.'.join(map(str, first['loc'])) or 'the top'}: {cause}. "
+                "Correct it, or run `edgeglad profile` again."
+            ) from error
+        if not profile.fits or any("seconds" not in fits for fits in profile.fits.values()):
+            raise InputError(f"{where}: has no fit in seconds. Run `edgeglad profile` again.")
+        return profile
+
+    def save(self, path: PathLike) -> None:
+        write_json(path, "profile", FORMAT_VERSION, self.to_dict())
+
+    @classmethod
+    def load(cls, path: PathLike) -> Profile:
+        return cls.from_dict(read_json(path, "profile", FORMAT_VERSION), str(path))
+
+    @functools.cached_property
+    def _memo(self) -> dict[tuple, Any]:
+        return {}
+
+    def _predictor(self, model: str, quantity: Any, form: str) -> Predictor:
+        if form not in ("full", "paper"):
+            raise InputError(f"form must be 'full' or 'paper' (got {form!r}).")
+        fit = self.fit(model, quantity)
+        key = model, quantity, form
+        if key not in self._memo:
+            if form == "paper" and fit.paper:
+                self._memo[key] = Predictor(fit.paper, model, quantity)
+            else:
+                samples = [s for s in self.samples if s.model == model and s.value(quantity)]
+                self._memo[key] = Predictor(fit.full, model, quantity, samples)
+        return self._memo[key]
+
+    def _linearised(
+        self, spec: ModelSpec, quantity: str, form: str, around: ShardSize | None
+    ) -> tuple[LinearCost, float]:
+        predictor = self._predictor(spec.name, quantity, form)
+        key = spec, quantity, form, around
+        if key not in self._memo:
+            self._memo[key] = linearise(
+                lambda sizes: predictor([spec.widths] * len(sizes), sizes), around
+            )
+        return self._memo[key]
+
+
+def as_profile(source: Profile | PathLike) -> Profile:
+    return source if isinstance(source, Profile) else Profile.load(source)
+
+
+@functools.cache
+def _reader() -> Any:
+    from pydantic import TypeAdapter
+
+    return TypeAdapter(Profile)
+
+
+def _plain(value: Any) -> Any:
+    """`value` as JSON would return it, without the fields that are None."""
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items() if each is not None}
+    if isinstance(value, tuple | list):
+        return [_plain(each) for each in value]
+    return value
