@@ -1,0 +1,131 @@
+"""Training a network to classify a graph's vertices, and using it in one process."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from edgeglad.data import as_graph
+from edgeglad.data.errors import InputError
+from edgeglad.data.graph import Graph
+from edgeglad.data.progress import Progress, silent
+from edgeglad.models.network import Network, ShardPass
+from edgeglad.models.shard import cut_shard
+from edgeglad.models.spec import ModelSpec
+
+HIDDEN_WIDTH = 16
+TRAIN_SHARE = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """A trained network, and how well it does on the labelled vertices it never saw."""
+
+    network: Network
+    losses: tuple[float, ...]
+    """The training loss of each epoch."""
+    test_vertices: np.ndarray
+    test_accuracy: float | None
+    """None if every labelled vertex was trained on."""
+
+
+def train(
+    graph: Any,
+    model: str | ModelSpec = "gcn",
+    *,
+    train_vertices: Any = None,
+    epochs: int = 200,
+    learning_rate: float = 0.01,
+    weight_decay: float = 5e-4,
+    dropout: float = 0.5,
+    seed: int = 0,
+    device: str = "cpu",
+    progress: Progress = silent,
+) -> Training:
+    """Fit `model` to the graph's labels by full-batch Adam on the cross-entropy.
+
+    A model given by name has one hidden layer of 16. A negative label marks a vertex that has
+    none. `train_vertices` is a mask or indices, by default a seeded 60% of the labelled ones.
+    """
+    graph = as_graph(graph)
+    if graph.features is None or graph.labels is None or not (graph.labels >= 0).any():
+        raise InputError("Training needs features and labels. Give a graph that has both.")
+    if epochs < 1 or not 0 <= dropout < 1:
+        raise InputError(f"Expected epochs >= 1 and 0 <= dropout < 1 (got {epochs} and {dropout}).")
+    classes = int(graph.labels.max()) + 1
+    if isinstance(model, str):
+        model = ModelSpec(model, (graph.features.shape[1], HIDDEN_WIDTH, classes))
+    if model.widths[-1] < classes:
+        raise InputError(
+            f"The model has {model.widths[-1]} outputs, and the graph has {classes} classes. "
+            f"Make the last width {classes}."
+        )
+    features = torch.tensor(_features_for(graph, model), device=device)
+    seen, unseen = _split(graph.labels, train_vertices, seed)
+    labels = torch.tensor(graph.labels[seen], device=device)
+
+    network = Network(model, seed).to(device)
+    shard = cut_shard(graph, np.arange(graph.vertex_count))
+    adjacency = network.kind.adjacency(shard).to(device)
+    optimiser = torch.optim.Adam(network.parameters(), learning_rate, weight_decay=weight_decay)
+    generator = torch.Generator(device).manual_seed(seed)
+    losses = []
+    for epoch in range(epochs):
+        optimiser.zero_grad()
+        rows = features
+        for layer in range(len(network.convs)):
+            rows = _drop(rows, dropout, generator) if layer else rows
+            rows = network.run_layer(layer, rows, adjacency, len(rows))
+        loss = functional.cross_entropy(rows[seen], labels)
+        loss.backward()
+        optimiser.step()
+        losses.append(loss.item())
+        progress("Training", (epoch + 1) / epochs)
+
+    correct = predict(network, graph, device=device).argmax(axis=1) == graph.labels
+    accuracy = float(correct[unseen].mean()) if len(unseen) else None
+    return Training(network, tuple(losses), unseen, accuracy)
+
+
+def predict(network: Network, graph: Any, *, device: str = "cpu") -> np.ndarray:
+    """The network's outputs for the graph's features: float32 [vertices, widths[-1]]."""
+    graph = as_graph(graph)
+    shard = cut_shard(graph, np.arange(graph.vertex_count))
+    return ShardPass(network, shard, _features_for(graph, network.spec), device).run().cpu().numpy()
+
+
+def _features_for(graph: Graph, spec: ModelSpec) -> np.ndarray:
+    if graph.features is None or graph.features.shape[1] != spec.widths[0]:
+        found = "none" if graph.features is None else graph.features.shape[1]
+        raise InputError(
+            f"The model takes {spec.widths[0]} features for each vertex, and the graph has "
+            f"{found}. Make the model's first width match the features."
+        )
+    return graph.features
+
+
+def _split(labels: np.ndarray, chosen: Any, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    labelled = np.flatnonzero(labels >= 0)
+    if chosen is None:
+        shuffled = np.random.default_rng(seed).permutation(labelled)
+        chosen = shuffled[: max(1, round(TRAIN_SHARE * len(labelled)))]
+    try:
+        seen = np.intersect1d(np.arange(len(labels))[np.asarray(chosen)], labelled)
+    except IndexError as error:
+        raise InputError(
+            f"Expected train_vertices to be a mask or indices of {len(labels)} vertices ({error})."
+        ) from error
+    if not len(seen):
+        raise InputError("None of train_vertices has a label. Choose vertices that have one.")
+    return seen, np.setdiff1d(labelled, seen)
+
+
+def _drop(rows: Tensor, share: float, generator: torch.Generator) -> Tensor:
+    """Dropout from a generator of our own, which torch's does not take."""
+    kept = torch.rand(rows.shape, generator=generator, device=rows.device) >= share
+    return rows * kept / (1 - share)

@@ -1,0 +1,92 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+from pyg_reference import pyg_model, pyg_outputs, random_graph
+
+from edgeglad.models import MODEL_NAMES, ModelSpec, Network
+from edgeglad.models.network import ShardPass
+from edgeglad.models.reference import whole_graph_outputs
+from edgeglad.models.shard import cut_shard, cut_shards
+
+every_model = pytest.mark.parametrize("name", MODEL_NAMES)
+
+
+def sharded_outputs(network, graph, shards):
+    passes = [ShardPass(network, shard, graph.features[shard.owned]) for shard in shards]
+    for layer, width in enumerate(network.spec.widths[:-1]):
+        rows = torch.full((graph.vertex_count, width), torch.nan)
+        for shard, one in zip(shards, passes, strict=True):
+            rows[shard.owned] = one.inputs[layer][: one.owned]
+        for shard, one in zip(shards, passes, strict=True):
+            one.halo_rows(layer).copy_(rows[shard.halo])
+            one.run_layer(layer)
+    outputs = np.full((graph.vertex_count, network.spec.widths[-1]), np.nan)
+    for shard, one in zip(shards, passes, strict=True):
+        outputs[shard.owned] = one.output
+    return outputs
+
+
+def twins(spec):
+    model, network = pyg_model(spec), Network(spec)
+    network.load_state_dict(model.state_dict())
+    return model, network
+
+
+@every_model
+@pytest.mark.parametrize("widths", [(7, 3), (7, 16, 2), (7, 5, 5, 9)])
+@pytest.mark.parametrize("links", [0, 90])
+def test_shards_give_the_whole_graph_outputs(name, widths, links):
+    graph = random_graph(links=links)
+    model, network = twins(ModelSpec(name, widths))
+    assignment = np.random.default_rng(1).choice([0, 2, 3], graph.vertex_count)
+    assignment[-2:] = 4  # Server 1 is empty, and server 4 has only isolated vertices.
+    outputs = sharded_outputs(network, graph, list(cut_shards(graph, assignment, 5)))
+    np.testing.assert_allclose(outputs, pyg_outputs(model, graph), atol=1e-5, rtol=0)
+
+
+@every_model
+def test_owned_vertices_may_come_in_any_order(name):
+    graph = random_graph()
+    model, network = twins(ModelSpec(name, (7, 16, 2)))
+    parts = np.split(np.random.default_rng(2).permutation(graph.vertex_count), [1, 1, 25])
+    outputs = sharded_outputs(network, graph, [cut_shard(graph, part) for part in parts])
+    np.testing.assert_allclose(outputs, pyg_outputs(model, graph), atol=1e-5, rtol=0)
+
+
+@every_model
+def test_the_reference_is_pygs_own_model(name):
+    graph = random_graph()
+    model, network = twins(ModelSpec(name, (7, 16, 2)))
+    outputs = whole_graph_outputs(network, graph.links, graph.features)
+    np.testing.assert_allclose(outputs, pyg_outputs(model, graph), atol=1e-5, rtol=0)
+
+
+@every_model
+def test_the_operators_do_the_work_of_the_layer(name):
+    network = Network(ModelSpec(name, (7, 4)))
+    one = ShardPass(network, cut_shard(random_graph(), np.arange(15)))
+    parts, conv = one.operators(0), network.convs[0]
+    if network.kind.multiplies_first:
+        last = parts.aggregate().reshape(15, 4) + conv.bias
+    else:
+        last = parts.multiply()
+    torch.testing.assert_close(last, one.run())
+    torch.testing.assert_close(parts.activate(), one.run().relu())
+
+
+def test_the_seed_decides_the_weights_and_leaves_torchs_own_generator_alone():
+    before = torch.get_rng_state()
+    first, again, other = (Network(ModelSpec(), seed).convs[0].lin.weight for seed in (1, 1, 2))
+    assert torch.equal(first, again) and not torch.equal(first, other)
+    assert torch.equal(before, torch.get_rng_state())
+
+
+def test_describing_a_model_does_not_import_torch():
+    code = (
+        "import sys, edgeglad.models, edgeglad.models.halo, edgeglad.models.shard;"
+        "sys.exit('torch' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
