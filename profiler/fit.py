@@ -134,10 +134,7 @@ def robust_fit(
     design = relative / scale
     # A slight ridge shares the cost between terms that the samples cannot tell apart.
     ridge = 1e-3 * np.eye(terms)
-    if start is None:
-        values = np.ones(terms) / np.median(design.sum(axis=1))
-    else:
-        values = start * scale
+    values = np.ones(terms) / np.median(design.sum(axis=1)) if start is None else start * scale
     for _ in range(steps):
         ratio = np.maximum(design @ values, 1e-9)
         residual = np.log(ratio)

@@ -195,7 +195,7 @@ def count_terms(
         width_in=width_in,
         width_out=width_out,
         width_summed=width_in if sums_first else width_out,
-        multiplied=2 * owned if sums_first else owned + halo,
+        multiplied={"sage": 2 * owned, "gat": 2 * owned + halo}.get(model, owned + halo),
         first=first,
         hidden=hidden,
     )

@@ -1,0 +1,95 @@
+"""`edgeglad validate`: predicted against measured, on shards of a real graph."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from edgeglad.cli.output import print_json, print_table, progress_bar, say, warn
+from edgeglad.cli.profile import Budget, Json, Models, Seed, Threads, Widths, parse_widths, scores
+from edgeglad.cli.reading import with_graph
+from edgeglad.data.errors import InputError
+
+if TYPE_CHECKING:
+    from edgeglad.profiler import Validation
+
+
+def register(app: typer.Typer) -> None:
+    app.command("validate")(validate)
+
+
+@with_graph
+def validate(
+    load_graph: Callable[[], Any] | None,
+    profile: Annotated[Path, typer.Argument(help="A file from `edgeglad profile`.")],
+    model: Models = None,
+    widths: Widths = None,
+    shards: Annotated[int, typer.Option(metavar="N", help="How many shards to cut.")] = 30,
+    device: Annotated[
+        str | None, typer.Option(metavar="NAME", help="By default the profile's.")
+    ] = None,
+    threads: Threads = None,
+    budget: Budget = 20.0,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Time shards of a graph afresh, and compare them with a profile's predictions."""
+    from edgeglad import profiler
+
+    if load_graph is None:
+        raise InputError("validate needs a graph to cut into shards. Add --links FILE.")
+    with progress_bar() as progress:
+        result = profiler.validate(
+            profiler.Profile.load(profile),
+            load_graph(),
+            models=model or "all",
+            widths=parse_widths(widths),
+            shards=shards,
+            device=device,
+            threads=threads,
+            budget_seconds=budget,
+            seed=seed,
+            progress=progress,
+        )
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        _print_validation(result)
+    for warning in result.warnings:
+        warn(warning)
+
+
+def _print_validation(result: Validation) -> None:
+    say(f"{result.profile.name} ({result.profile.origin}) on shards of {result.graph_name}")
+    for note in result.profile.notes:
+        say(note)
+    for model in result.models:
+        samples = sorted((s for s in result.samples if s.model == model), key=lambda s: s.owned)
+        say(f"\n{samples[0].spec}, milliseconds per pass:")
+        print_table(
+            ("shard", "vertices", "entries", "halo", "measured", "predicted", "error", "paper's"),
+            [
+                (
+                    sample.shape,
+                    *(f"{count:,}" for count in (sample.owned, sample.entries, sample.halo)),
+                    f"{1000 * sample.seconds:.3f}",
+                    f"{1000 * result.predicted(sample):.3f}",
+                    f"{result.predicted(sample) / sample.seconds - 1:+.1%}",
+                    f"{1000 * result.predicted(sample, 'paper'):.3f}",
+                )
+                for sample in samples
+            ],
+        )
+    say("Mean error, and the share of shards within 10%:")
+    print_table(
+        ("model", "predictor", "within", "solver's linear form", "within", "paper's", "within"),
+        [
+            (model, *scores(result.accuracy(model)))
+            + scores(result.accuracy(model, "linear"))
+            + scores(result.accuracy(model, "paper"))
+            for model in result.models
+        ],
+    )

@@ -1,0 +1,172 @@
+"""Runs workloads on a device, through the same `ShardPass` as a distributed run."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from importlib.metadata import version
+from typing import Any, TypeVar
+
+import torch
+
+from edgeglad.data.errors import InputError
+from edgeglad.models.network import Network, ShardPass
+from edgeglad.profiler import timing
+from edgeglad.profiler.devices import Device, is_out_of_memory, open_device
+from edgeglad.profiler.energy import Meter, joules_per_step
+from edgeglad.profiler.hardware import describe_host, usable_threads
+from edgeglad.profiler.process import steady_process
+from edgeglad.profiler.samples import OperatorSample, Sample
+from edgeglad.profiler.workloads import Workload
+
+Result = TypeVar("Result")
+_ENERGY_STEP_SECONDS = 0.01  # between readings of the sensor, which take time themselves
+
+
+class Bench:
+    """Each visit builds its pass anew: memory stays small, and lucky addresses average out."""
+
+    def __init__(self, device: Device, machine: dict[str, Any], warnings: list[str]) -> None:
+        self.device, self.machine, self.warnings = device, machine, warnings
+        self.skipped: list[str] = []
+        self._network = functools.cache(Network)
+
+    def time_passes(
+        self,
+        groups: Iterable[Sequence[Workload]],
+        budget_seconds: float,
+        report: Callable[[float], None],
+        *,
+        fewest: int,
+        most: int,
+    ) -> dict[Workload, Sample]:
+        """Time between `fewest` and `most` groups of workloads, as the budget allows."""
+
+        def built(groups: Iterable[Sequence[Workload]]) -> Iterator[Sequence[Workload]]:
+            # Building a network is paid once, so it must not count as the cost of a visit.
+            for group in groups:
+                for workload in group:
+                    self._network(workload.spec)
+                yield group
+
+        def visit(workload: Workload) -> float | None:
+            return self._on(workload, lambda shard_pass: self._warm_seconds(shard_pass.run))
+
+        rounds = timing.Rounds(visit, budget_seconds, report)
+        rounds.admit(built(groups), fewest, most)
+        rounds.repeat()
+        if not rounds.seconds:
+            raise InputError(
+                f"Every workload ran out of memory on {self.device.name}. Free its memory, or "
+                "choose smaller widths or another device."
+            )
+        self.machine["spread"] = round(timing.spread(rounds.seconds.values()), 4)
+        if warning := timing.noise_warning(self.machine["spread"]):
+            self.warnings.append(warning)
+        return {each: _sample(each, seconds) for each, seconds in rounds.seconds.items()}
+
+    def with_memory(self, workload: Workload, sample: Sample) -> Sample:
+        """`sample` with its peak bytes, and on a GPU the time to copy its features there."""
+
+        def measure(shard_pass: ShardPass) -> Sample:
+            held = [shard_pass.adjacency, shard_pass.output, *shard_pass.inputs]
+            held += shard_pass.network.parameters()
+            extra = self.device.extra_bytes(shard_pass.run)
+            return replace(
+                sample,
+                bytes=None if extra is None else float(extra + sum(map(_bytes_of, held))),
+                copy_seconds=self.device.copy_seconds(shard_pass.inputs[0]),
+            )
+
+        return self._on(workload, measure) or sample
+
+    def with_energy(self, workload: Workload, sample: Sample, meter: Meter, idle: float) -> Sample:
+        passes = math.ceil(_ENERGY_STEP_SECONDS / sample.seconds)
+
+        def measure(shard_pass: ShardPass) -> float | None:
+            def step() -> None:
+                for _ in range(passes):
+                    shard_pass.run()
+                self.device.synchronize()
+
+            return joules_per_step(meter, step, idle)
+
+        joules = self._on(workload, measure)
+        return replace(sample, joules=joules / passes) if joules else sample
+
+    def time_operators(self, workload: Workload) -> OperatorSample | None:
+        """The first layer whole, and its three operators alone."""
+
+        def measure(shard_pass: ShardPass) -> OperatorSample:
+            calls = [*shard_pass.operators(0), lambda: shard_pass.run_layer(0)]
+            rounds = [[self._warm_seconds(call) for call in calls] for _ in range(2)]
+            spec, size = workload.spec, workload.shard.size
+            counts = size.owned, size.entries, size.halo
+            return OperatorSample(spec.name, spec.layer_widths[0], *counts, *map(min, *rounds))
+
+        return self._on(workload, measure)
+
+    def _warm_seconds(self, call: Callable[[], object]) -> float:
+        return timing.time_warm(lambda: self.device.seconds(call))
+
+    def _on(self, workload: Workload, measure: Callable[[ShardPass], Result]) -> Result | None:
+        try:
+            network = self._network(workload.spec)
+            return measure(ShardPass(network, workload.shard, device=self.device.name))
+        except (RuntimeError, MemoryError) as error:
+            if not is_out_of_memory(error):
+                raise
+        # Outside the handler, whose traceback would keep the tensors alive.
+        self.device.release()
+        size = workload.shard.size
+        self.skipped.append(
+            f"{workload.spec} on {size.owned} vertices, {size.entries} entries and "
+            f"{size.halo} halo rows: out of memory"
+        )
+        return None
+
+
+@contextmanager
+def open_bench(device_name: str, threads: int | None) -> Iterator[Bench]:
+    """A bench on a steady process. `threads` defaults to torch's, and never exceeds the quota."""
+    device, usable, warnings = open_device(device_name), usable_threads(), []
+    if threads is not None and threads > usable:
+        warnings.append(
+            f"Only {usable} of the {threads} threads asked for can run at once here (cores, "
+            f"affinity or cgroup quota), so {usable} were used."
+        )
+    threads = min(threads or torch.get_num_threads(), usable)
+    libraries = {name: version(name) for name in ("edgeglad", "torch", "torch_geometric", "numpy")}
+    with steady_process(threads) as keeps_memory:
+        settings = {"threads": threads, "keeps_freed_memory": keeps_memory, "libraries": libraries}
+        bench = Bench(device, describe_host() | device.describe() | settings, warnings)
+        try:
+            yield bench
+        finally:
+            if bench.skipped:
+                warnings.append(f"{len(bench.skipped)} workloads ran out of memory: skipped.")
+            device.release()
+
+
+def _sample(workload: Workload, rounds: list[float]) -> Sample:
+    spec, size = workload.spec, workload.shard.size
+    return Sample(
+        spec.name,
+        spec.widths,
+        size.owned,
+        size.entries,
+        size.halo,
+        seconds=round(timing.typical(rounds), 9),
+        rounds=tuple(round(seconds, 9) for seconds in rounds),
+        source=workload.source,
+        shape=workload.shape,
+    )
+
+
+def _bytes_of(tensor: torch.Tensor) -> int:
+    if tensor.layout == torch.sparse_csr:
+        return tensor.crow_indices().nbytes + tensor.col_indices().nbytes + tensor.values().nbytes
+    return tensor.nbytes

@@ -1,0 +1,142 @@
+"""The devices that run a pass: how to time it, and how to find its peak memory."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import re
+import time
+from collections.abc import Callable
+from typing import Any
+
+import torch
+
+from edgeglad.data.errors import InputError
+from edgeglad.profiler.energy import Meter
+from edgeglad.profiler.nvml import open_nvml
+from edgeglad.profiler.rapl import RaplMeter
+
+Call = Callable[[], object]
+
+
+class Cpu:
+    name = "cpu"
+    size_factor = 1
+    """How much larger than a processor's the workloads should be."""
+
+    def seconds(self, call: Call) -> float:
+        start = time.perf_counter()
+        call()
+        return time.perf_counter() - start
+
+    def synchronize(self) -> None:
+        """Nothing to wait for: calls return when they are done."""
+
+    def copy_seconds(self, rows: torch.Tensor) -> float | None:
+        return None
+
+    def extra_bytes(self, call: Call) -> int | None:
+        """The most that `call` holds at once, by the allocator's own events."""
+        if torch.autograd._profiler_enabled():
+            return None  # the user's own torch profiler is running, and two cannot
+        os.environ.setdefault("KINETO_LOG_LEVEL", "6")  # or it logs each start and stop
+        with torch.autograd.profiler.profile(profile_memory=True) as trace:
+            call()
+        results: Any = trace.kineto_results
+        events = [event for event in results.events() if event.name() == "[memory]"]
+        events.sort(key=lambda event: event.start_ns())
+        return max(itertools.accumulate(event.nbytes() for event in events), default=0)
+
+    def release(self) -> None:
+        """Nothing is cached."""
+
+    def open_meter(self) -> Meter:
+        return RaplMeter()
+
+    def describe(self) -> dict[str, Any]:
+        return {"device": self.name, "instructions": torch.backends.cpu.get_cpu_capability()}
+
+
+class Cuda:
+    size_factor = 12
+
+    def __init__(self, index: int) -> None:
+        self.index, self.name = index, f"cuda:{index}"
+
+    def seconds(self, call: Call) -> float:
+        with torch.cuda.device(self.index):
+            start, end = (torch.cuda.Event(enable_timing=True) for _ in range(2))
+            self.synchronize()
+            start.record()
+            call()
+            end.record()
+            self.synchronize()
+            return start.elapsed_time(end) / 1000
+
+    def synchronize(self) -> None:
+        torch.cuda.synchronize(self.index)
+
+    def copy_seconds(self, rows: torch.Tensor) -> float | None:
+        """The time to bring `rows` from pageable host memory, as they come from the network."""
+        on_host = rows.cpu()
+        return min(self.seconds(lambda: rows.copy_(on_host)) for _ in range(3))
+
+    def extra_bytes(self, call: Call) -> int | None:
+        self.synchronize()
+        torch.cuda.reset_peak_memory_stats(self.index)
+        before = torch.cuda.memory_allocated(self.index)
+        call()
+        self.synchronize()
+        return torch.cuda.max_memory_allocated(self.index) - before
+
+    def release(self) -> None:
+        torch.cuda.empty_cache()
+
+    def open_meter(self) -> Meter:
+        return open_nvml(str(torch.cuda.get_device_properties(self.index).uuid))
+
+    def describe(self) -> dict[str, Any]:
+        card, matmul = torch.cuda.get_device_properties(self.index), torch.backends.cuda.matmul
+        # The older getter raises once the newer setting has been used, so ask the newer first.
+        precision = getattr(matmul, "fp32_precision", None)
+        return {
+            "device": self.name,
+            "gpu": card.name,
+            "gpu_memory_bytes": card.total_memory,
+            "compute_capability": f"{card.major}.{card.minor}",
+            "cuda": str(torch.version.cuda),
+            "tf32": precision == "tf32" if precision else bool(matmul.allow_tf32),
+        }
+
+
+Device = Cpu | Cuda
+
+
+def open_device(name: str) -> Device:
+    """The device called auto, cpu, cuda or cuda:N. `auto` is the first GPU, if there is one."""
+    count = torch.cuda.device_count() if torch.cuda.is_available() else 0
+    if name == "cpu" or (name == "auto" and not count):
+        return Cpu()
+    match = re.fullmatch(r"auto|cuda(?::([0-9]{1,6}))?", name)
+    if not match:
+        raise InputError(f"There is no device {name!r}. Choose auto, cpu, cuda or cuda:N.")
+    if not count:
+        cause = "finds no GPU" if torch.version.cuda else "was built without CUDA"
+        raise InputError(
+            f"Cannot use {name}: torch {torch.__version__} {cause}. Use --device cpu, or a "
+            "machine with an NVIDIA GPU, its driver and a CUDA build of torch."
+        )
+    index = int(match[1] or 0)
+    if index >= count:
+        raise InputError(
+            f"Cannot use {name}: the GPUs here are cuda:0 to cuda:{count - 1}. Choose one of "
+            "them, or check CUDA_VISIBLE_DEVICES."
+        )
+    return Cuda(index)
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    # The CPU allocator, cuBLAS and cuSPARSE raise a plain RuntimeError.
+    return isinstance(error, MemoryError | torch.OutOfMemoryError) or bool(
+        re.search("can't allocate memory|out of memory|ALLOC_FAILED", str(error))
+    )

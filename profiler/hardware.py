@@ -1,0 +1,107 @@
+"""Facts about this machine: its processor, its memory, and how many threads it may use."""
+
+from __future__ import annotations
+
+import math
+import os
+import platform
+import re
+import subprocess
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Processor:
+    """One of the paper's processors, by Intel's published specifications."""
+
+    name: str
+    pattern: str
+    cores: int
+    base_ghz: float
+    instructions: str
+    memory_gb_per_second: float
+
+
+PAPER_PROCESSORS = {
+    # The look-ahead leaves out the 6700K, 6700T and 6700HQ, which have other clocks.
+    "i7-6700": Processor("Intel Core i7-6700", r"i7-6700(?!\w)", 4, 3.4, "AVX2", 34.1),
+    "w-2145": Processor("Intel Xeon W-2145", r"W-2145(?!\w)", 8, 3.7, "AVX512", 85.3),
+}
+
+
+def recognise(processor_name: str) -> str | None:
+    """The key in `PAPER_PROCESSORS` of the processor with this brand string, if it is there."""
+    matches = (key for key, p in PAPER_PROCESSORS.items() if re.search(p.pattern, processor_name))
+    return next(matches, None)
+
+
+def cpu_quota(root: Path = Path("/")) -> float | None:
+    """The tightest cgroup limit on this process or its ancestors, in cores."""
+    quotas = []
+    for folder in _cgroup_folders(root):
+        version_1 = _text(folder / "cpu.cfs_quota_us"), _text(folder / "cpu.cfs_period_us")
+        for fields in (_text(folder / "cpu.max").split(), version_1):
+            if len(fields) == 2 and all(field.isdigit() and int(field) for field in fields):
+                quotas.append(int(fields[0]) / int(fields[1]))
+    return min(quotas, default=None)
+
+
+def _cgroup_folders(root: Path) -> Iterator[Path]:
+    # In a container the group's path may not exist below the mount, whose top is then the group.
+    groups = {Path()}
+    for line in _text(root / "proc/self/cgroup").splitlines():
+        controllers, _, group = line.partition(":")[2].partition(":")
+        if not controllers or "cpu" in controllers.split(","):
+            groups |= {Path(group.lstrip("/")), *Path(group.lstrip("/")).parents}
+    for mount in ("", "cpu", "cpu,cpuacct", "unified"):
+        yield from (root / "sys/fs/cgroup" / mount / group for group in groups)
+
+
+def usable_threads(root: Path = Path("/")) -> int:
+    """The most threads that can run at once here, given the affinity and any cgroup quota."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, math.floor(min(count or 1, cpu_quota(root) or math.inf)))
+
+
+def describe_host() -> dict[str, Any]:
+    import psutil
+
+    megahertz = _cpuinfo("cpu MHz")
+    facts = {
+        "processor": _processor_name(),
+        "cores": psutil.cpu_count(logical=False),
+        "logical_cores": psutil.cpu_count(),
+        "cpu_quota": cpu_quota(),
+        "ghz": round(float(megahertz) / 1000, 2) if megahertz else None,
+        "memory_bytes": psutil.virtual_memory().total,
+        "system": platform.platform(),
+        "python": platform.python_version(),
+    }
+    return {name: value for name, value in facts.items() if value is not None}
+
+
+def _processor_name() -> str:
+    if platform.system() == "Darwin":
+        command = ["/usr/sbin/sysctl", "-n", "machdep.cpu.brand_string"]
+        return subprocess.run(command, capture_output=True, text=True).stdout.strip()
+    if platform.system() == "Windows":
+        registry: Any = __import__("winreg")
+        path = r"HARDWARE\DESCRIPTION\System\CentralProcessor\0"
+        with registry.OpenKey(registry.HKEY_LOCAL_MACHINE, path) as key:
+            return str(registry.QueryValueEx(key, "ProcessorNameString")[0]).strip()
+    return _cpuinfo("model name") or _cpuinfo("Model") or platform.machine()
+
+
+def _cpuinfo(field: str) -> str:
+    match = re.search(rf"^{field}\s*: *(.*)$", _text(Path("/proc/cpuinfo")), re.MULTILINE)
+    return match[1].strip() if match else ""
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text(errors="replace").strip()
+    except OSError:
+        return ""

@@ -1,0 +1,96 @@
+"""The energy of an NVIDIA GPU, from NVML: its counter if it has one, else sampled power."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import pynvml
+
+from edgeglad.profiler.energy import Meter, SensorError
+
+
+class _NvmlMeter:
+    def __init__(self, handle: Any, how: str) -> None:
+        self._handle = handle
+        try:
+            card = pynvml.nvmlDeviceGetName(handle)
+        except (pynvml.NVMLError, UnicodeDecodeError):
+            card = "a GPU whose name cannot be read"
+        self.name = f"NVML {how} of {card}"
+
+    def _thousandths(self, query: Callable[[Any], int]) -> float:
+        try:
+            return query(self._handle) / 1000
+        except pynvml.NVMLError as error:
+            raise SensorError(f"{self.name}: {error}") from error
+
+    def close(self) -> None:
+        with suppress(pynvml.NVMLError):
+            pynvml.nvmlShutdown()
+
+
+class CounterMeter(_NvmlMeter):
+    """Volta and newer count millijoules, and update about every 100 ms."""
+
+    window_seconds = 0.5
+    settle_seconds = 0.1
+
+    def __init__(self, handle: Any) -> None:
+        super().__init__(handle, "energy counter")
+
+    def joules(self) -> float:
+        return self._thousandths(pynvml.nvmlDeviceGetTotalEnergyConsumption)
+
+
+class PowerMeter(_NvmlMeter):
+    """Integrates power between readings. Newer cards average it over the last second."""
+
+    window_seconds = 0.8
+    settle_seconds = 1.1
+
+    def __init__(self, handle: Any) -> None:
+        super().__init__(handle, "sampled power")
+        self._joules, self._read_at = 0.0, time.perf_counter()
+
+    def joules(self) -> float:
+        watts, now = self._thousandths(pynvml.nvmlDeviceGetPowerUsage), time.perf_counter()
+        self._joules += watts * (now - self._read_at)
+        self._read_at = now
+        return self._joules
+
+
+def open_nvml(uuid: str) -> Meter:
+    """A meter for the GPU with this UUID. NVML numbers GPUs in another order than CUDA does."""
+    try:
+        pynvml.nvmlInit()
+    except pynvml.NVMLError as error:
+        raise SensorError(f"NVML cannot be loaded ({error}); check the NVIDIA driver") from error
+    try:
+        return _best_meter(_handle_of(uuid))
+    except SensorError:
+        pynvml.nvmlShutdown()
+        raise
+
+
+def _handle_of(uuid: str) -> Any:
+    try:
+        return pynvml.nvmlDeviceGetHandleByUUID("GPU-" + uuid.removeprefix("GPU-"))
+    except pynvml.NVMLError as error:
+        raise SensorError(
+            f"NVML has no GPU {uuid} ({error}); a MIG slice has no energy of its own"
+        ) from error
+
+
+def _best_meter(handle: Any) -> Meter:
+    causes = []
+    for meter in (CounterMeter(handle), PowerMeter(handle)):
+        try:
+            if meter.joules() > 0:
+                return meter
+            causes.append(f"{meter.name}: reads zero")
+        except SensorError as error:
+            causes.append(str(error))
+    raise SensorError("; ".join(causes))

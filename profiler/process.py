@@ -1,0 +1,58 @@
+"""Settings of the process under which a pass takes the same time from one run to the next."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import gc
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_MMAP_MAX = -1, -3, -4
+_MIB = 2**20
+
+
+@functools.cache
+def _glibc() -> ctypes.CDLL | None:
+    return ctypes.CDLL("libc.so.6") if platform.libc_ver()[0] == "glibc" else None
+
+
+def keep_freed_memory() -> bool:
+    """Make malloc keep freed memory. Returns whether it could: this needs glibc.
+
+    Otherwise glibc returns large temporaries to the kernel, and each pass faults their pages in
+    again, or does not, depending on what the process freed earlier. Profiles are measured with
+    this setting, so a process that serves a shard should call it once at its start.
+    """
+    libc = _glibc()
+    return bool(libc and libc.mallopt(_M_MMAP_MAX, 0) and libc.mallopt(_M_TRIM_THRESHOLD, -1))
+
+
+def _return_freed_memory() -> None:
+    # The former values cannot be read. These are where glibc's own adjustment ends up.
+    if libc := _glibc():
+        libc.mallopt(_M_MMAP_MAX, 65536)
+        libc.mallopt(_M_MMAP_THRESHOLD, 32 * _MIB)
+        libc.mallopt(_M_TRIM_THRESHOLD, 64 * _MIB)
+        libc.malloc_trim(0)
+
+
+@contextmanager
+def steady_process(threads: int) -> Iterator[bool]:
+    """Set the threads, keep freed memory and pause the garbage collector, for one block.
+
+    Yields whether freed memory is kept.
+    """
+    import torch
+
+    threads_before, collecting = torch.get_num_threads(), gc.isenabled()
+    try:
+        torch.set_num_threads(threads)
+        gc.disable()
+        yield keep_freed_memory()
+    finally:
+        _return_freed_memory()
+        torch.set_num_threads(threads_before)
+        if collecting:
+            gc.enable()

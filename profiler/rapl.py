@@ -1,0 +1,60 @@
+"""The energy of processor packages, from Linux's RAPL counters."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from edgeglad.profiler.energy import SensorError
+
+POWERCAP = Path("/sys/class/powercap")
+
+
+class RaplMeter:
+    name = "RAPL"
+    window_seconds = 0.1
+    settle_seconds = 0.02
+
+    def __init__(self, folder: Path = POWERCAP) -> None:
+        # Other zones (core, dram, psys, and the mmio copies) overlap with the packages.
+        self._zones = [
+            name.parent
+            for name in sorted(folder.glob("intel-rapl:*/name"))
+            if _read(name).startswith("package-")
+        ]
+        if not self._zones:
+            raise SensorError(
+                f"there are no RAPL counters in {folder}; virtual machines seldom have them"
+            )
+        self._last = self._counters()
+        self._microjoules = 0
+
+    def joules(self) -> float:
+        before, self._last = self._last, self._counters()
+        for zone, old, new in zip(self._zones, before, self._last, strict=True):
+            wrapped = _number(zone / "max_energy_range_uj") if new < old else 0
+            self._microjoules += new - old + wrapped
+        return self._microjoules / 1e6
+
+    def close(self) -> None:
+        """No file is kept open."""
+
+    def _counters(self) -> list[int]:
+        return [_number(zone / "energy_uj") for zone in self._zones]
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text(errors="replace")
+    except PermissionError as error:
+        raise SensorError(
+            f"no permission to read {path}; run as root, or have it made readable"
+        ) from error
+    except OSError as error:
+        raise SensorError(f"{path} cannot be read ({error.strerror})") from error
+
+
+def _number(path: Path) -> int:
+    text = _read(path).strip()
+    if not text.isdecimal():
+        raise SensorError(f"{path} holds {text!r} and not a count")
+    return int(text)

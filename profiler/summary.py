@@ -1,0 +1,62 @@
+"""The figures by which a person reads a profile, or sets two side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from edgeglad.data.errors import InputError
+from edgeglad.data.files import PathLike
+from edgeglad.models.spec import ModelSpec, ShardSize
+from edgeglad.profiler.linear import sizes_near
+from edgeglad.profiler.profile import Profile, as_profile
+
+OPERATORS = ("aggregation", "product", "activation")
+
+
+def operator_shares(profile: Profile) -> dict[str, dict[str, float]]:
+    """For each model, the mean time of each operator alone over that of its whole layer."""
+    return {
+        model: {
+            operator: float(np.mean([getattr(each, operator) / each.layer for each in timed]))
+            for operator in OPERATORS
+        }
+        for model in profile.models
+        if (timed := [each for each in profile.operators if each.model == model])
+    }
+
+
+def summarise(profile: Profile) -> dict[str, Any]:
+    """The profile's file with its samples counted and its operator timings averaged."""
+    counted = {"samples": len(profile.samples), "operators": operator_shares(profile)}
+    document = profile.to_dict() | counted
+    return {key: value for key, value in document.items() if not key.startswith("format")}
+
+
+def compare_profiles(
+    first: Profile | PathLike, second: Profile | PathLike, widths: Sequence[int] | None = None
+) -> dict[str, dict[str, float]]:
+    """For each model in both, how the second's seconds differ from the first's.
+
+    Over a grid of shards from 100 to 25,600 vertices: `ratio` is the geometric mean of second
+    over first, and `mean_difference` and `worst_difference` are fractions of the first.
+    """
+    first, second = as_profile(first), as_profile(second)
+    sizes = [ShardSize(*map(int, row)) for row in sizes_near(None)]
+    result = {}
+    for model in (model for model in first.models if model in second.models):
+        spec = ModelSpec(model) if widths is None else ModelSpec(model, tuple(widths))
+        ratio = np.array([second.predict(spec, s) / first.predict(spec, s) for s in sizes])
+        result[model] = {
+            "ratio": float(np.exp(np.log(ratio).mean())),
+            "mean_difference": float(np.abs(ratio - 1).mean()),
+            "worst_difference": float(np.abs(ratio - 1).max()),
+        }
+    if not result:
+        raise InputError(
+            f"The profiles {first.name!r} and {second.name!r} have no model in common. "
+            "Profile the same model on both machines."
+        )
+    return result

@@ -1,0 +1,140 @@
+"""`validate`: time shards of a real graph afresh, and set them against a profile's predictions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from edgeglad.data.errors import InputError
+from edgeglad.data.files import PathLike
+from edgeglad.data.progress import Progress, silent
+from edgeglad.data.sources import as_graph
+from edgeglad.models.spec import ModelSpec
+from edgeglad.profiler import workloads
+from edgeglad.profiler.forms import Accuracy
+from edgeglad.profiler.measure import check_settings
+from edgeglad.profiler.profile import Profile, as_profile
+from edgeglad.profiler.samples import Sample
+from edgeglad.profiler.stated import model_names
+
+DEFAULT_SHARDS = 30
+DEFAULT_BUDGET_SECONDS = 20.0
+FORMS = ("full", "linear", "paper")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation:
+    """Fresh timings beside a profile. `replace(result, profile=other)` scores another on them."""
+
+    profile: Profile
+    graph_name: str
+    samples: tuple[Sample, ...]
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        errors = ", ".join(f"{model} {error:.1%}" for model, error in self.mean_error.items())
+        return f"Validation({self.graph_name!r}, mean error: {errors})"
+
+    @property
+    def models(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(sample.model for sample in self.samples))
+
+    @property
+    def mean_error(self) -> dict[str, float]:
+        """The mean of |predicted - measured| / measured for each model."""
+        return {model: self.accuracy(model).mean_error for model in self.models}
+
+    def predicted(self, sample: Sample, form: str = "full") -> float:
+        """Seconds by the best predictor ("full"), the paper's form, or the solver's ("linear").
+
+        The linear form is one for all shards, made around the one of median size.
+        """
+        if form != "linear":
+            return self.profile.predict(sample.spec, sample.size, form=form)
+        middle = sorted(self.samples, key=lambda each: each.owned)[len(self.samples) // 2]
+        return self.profile.linear_cost(sample.spec, around=middle.size).at(sample.size)
+
+    def accuracy(self, model: str, form: str = "full") -> Accuracy:
+        samples = [sample for sample in self.samples if sample.model == model]
+        if not samples:
+            raise InputError(f"{model} was not timed. Choose from {', '.join(self.models)}.")
+        predicted = np.array([self.predicted(sample, form) for sample in samples])
+        return Accuracy.of(predicted, np.array([sample.seconds for sample in samples]))
+
+    def to_dict(self) -> dict[str, Any]:
+        document: dict[str, Any] = {"profile": self.profile.name, "graph": self.graph_name}
+        for form in FORMS:
+            prefix = "" if form == "full" else f"{form}_"
+            scores = {model: asdict(self.accuracy(model, form)) for model in self.models}
+            for figure in ("mean_error", "within_10_percent", "worst_error"):
+                document[prefix + figure] = {model: scores[model][figure] for model in scores}
+        document["samples"] = [
+            {name: value for name, value in asdict(sample).items() if value is not None}
+            | {"predicted": {form: self.predicted(sample, form) for form in FORMS}}
+            for sample in self.samples
+        ]
+        return document | {"notes": list(self.profile.notes), "warnings": list(self.warnings)}
+
+
+def validate(
+    profile: Profile | PathLike,
+    graph: Any,
+    *,
+    models: str | Sequence[str] = "all",
+    widths: Sequence[int] | None = None,
+    shards: int = DEFAULT_SHARDS,
+    device: str | None = None,
+    threads: int | None = None,
+    budget_seconds: float = DEFAULT_BUDGET_SECONDS,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> Validation:
+    """Cut `graph` into `shards` shards of many sizes, time them, and compare with `profile`.
+
+    The device and threads default to the profile's. The widths default to those that it was
+    calibrated with, or else to the paper's model on the graph's features.
+    """
+    profile, graph = as_profile(profile), as_graph(graph)
+    check_settings(threads, budget_seconds, seed)
+    if not 1 <= shards <= 1000:
+        raise InputError(f"shards must be from 1 to 1000 (got {shards}).")
+    names = profile.models if "all" in models else model_names(models)
+    for name in names:
+        profile.fit(name)
+    if widths is None:
+        calibrated = (sample.widths for sample in profile.samples if sample.source == "graph")
+        widths = next(calibrated, workloads.widths_for(graph))
+    specs = [ModelSpec(name, tuple(widths)) for name in names]
+
+    progress("Loading torch", 0.0)
+    from edgeglad.profiler.bench import open_bench
+
+    progress("Loading torch", 1.0)
+    device = device or profile.machine.get("device", "auto")
+    with open_bench(device, threads or profile.machine.get("threads")) as bench:
+        most = 2 * workloads.MOST_VERTICES * bench.device.size_factor
+        samples = bench.time_passes(
+            workloads.graph_workloads(graph, specs, seed, workloads.VALIDATION_STREAM, most),
+            budget_seconds,
+            lambda done: progress("Timing shards", done),
+            fewest=shards,
+            most=shards,
+        ).values()
+    progress("Timing shards", 1.0)
+
+    largest_first = sorted(samples, key=lambda sample: -sample.entries)
+    outside = filter(None, (profile.range_warning(s.spec, s.size) for s in largest_first))
+    warnings = [*bench.warnings, *_differences(profile, bench.machine), next(outside, "")]
+    return Validation(profile, graph.name, tuple(samples), tuple(filter(None, warnings)))
+
+
+def _differences(profile: Profile, here: dict[str, Any]) -> list[str]:
+    return [
+        f"The profile was measured with {fact} {profile.machine[fact]}, and this run with "
+        f"{here.get(fact, 'none')}."
+        for fact in ("processor", "gpu", "instructions", "threads")
+        if fact in profile.machine and profile.machine[fact] != here.get(fact)
+    ]
