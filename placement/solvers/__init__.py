@@ -1,0 +1,1 @@
+"""One solver to a file, each `(problem, search) -> assignment`."""

@@ -1,0 +1,89 @@
+"""The flags for the model, its costs and its limits, shared by `place` and `replay`."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from edgeglad.cli.reading import Command, _adding, _flag
+from edgeglad.data.errors import InputError
+
+_FLAGS = (
+    _flag("profile", list[Path], "FILE", "For servers that name none. Several are dealt in turn."),
+    _flag("model", str, "NAME", "gcn (default), gat or sage."),
+    _flag(
+        "widths",
+        str,
+        "A,B,...",
+        "Input, hidden and output widths. Default: 52,16,2, or the graph's.",
+    ),
+    _flag("traffic", str, "KIND", "links (default), or halo for the rows that a run really sends."),
+    _flag("balance", float, "X", "Hold each server's predicted time to X times an ideal split's."),
+    _flag("max_vertices", int, "N", "The most vertices on any server."),
+    _flag("max_memory", str, "SIZE", "The most memory for a pass on any server, such as 4GB."),
+    _flag("max_seconds", float, "S", "The most compute time for a pass on any server."),
+    _flag("pin", list[str], "VERTEX=SERVER", "Keep a vertex on a server. May be repeated."),
+    _flag("rules", Path, "FILE", "Rows of vertex,server: a listed vertex may use only those."),
+    _flag("out_of_service", list[str], "SERVER", "Give this server nothing. May be repeated."),
+    _flag("close_unused", bool, None, "A server with no vertex saves its fixed costs."),
+    _flag("unit", str, "UNIT", "What to minimise: seconds (default), joules or money."),
+    _flag("form", str, "FORM", "full (default), or paper for alpha, beta and gamma alone."),
+    *(
+        _flag(f"{part}_weight", float, "W", f"Multiplies the {part} cost.")
+        for part in ("upload", "compute", "traffic", "maintenance")
+    ),
+    _flag("upload_costs", Path, "FILE", "Your own upload costs, by vertex and server."),
+    _flag("upload_bytes_per_second", float, "RATE", "A client's upload over one hop."),
+    _flag("bytes_per_second", float, "RATE", "One hop between servers, where not measured."),
+    _flag("hop_distance", float, "D", "The distance that adds a hop. Default: a tenth of the map."),
+    _flag("window_bytes", float, "N", "What a connection sends in a round trip."),
+    _flag("network_watts", float, "W", "The power of transfers and upkeep."),
+    _flag("vertex_upkeep", float, "COST", "rho, for servers that give none."),
+    _flag("fixed_upkeep", float, "COST", "epsilon, for servers that give none."),
+    _flag("price_per_hour", float, "PRICE", "For servers that give none, with --unit money."),
+    _flag("price_per_kwh", float, "PRICE", "For servers that give none, with --unit money."),
+)
+
+
+def with_costs(command: Command) -> Command:
+    """Add the flags. The command gets `options`, the matching keyword arguments of `place`."""
+    return _adding(command, _FLAGS, ("options",), lambda given: (_options(given),))
+
+
+def _options(given: dict[str, Any]) -> dict[str, Any]:
+    from edgeglad.placement import CostSettings
+
+    names = given.keys() & {field.name for field in fields(CostSettings)}
+    given["costs"] = CostSettings(**{name: given.pop(name) for name in names})
+    if "widths" in given:
+        given["widths"] = _widths(given["widths"])
+    if "max_memory" in given:
+        given["memory_bytes"] = _size(given.pop("max_memory"))
+    if "rules" in given:
+        given["allowed"] = given.pop("rules")
+    if "pin" in given:
+        given["pins"] = _pins(given.pop("pin"))
+    return given
+
+
+def _widths(text: str) -> tuple[int, ...]:
+    try:
+        return tuple(int(width) for width in text.split(","))
+    except ValueError:
+        raise InputError(f"--widths is {text!r}. Give whole numbers, such as 52,16,2.") from None
+
+
+def _size(text: str) -> float:
+    return float(text)
+
+
+def _pins(texts: list[str]) -> dict[str, str]:
+    pins: dict[str, str] = {}
+    for text in texts:
+        vertex, equals, server = text.rpartition("=")
+        if not equals:
+            raise InputError(f"--pin is {text!r}. Give VERTEX=SERVER.")
+        if pins.setdefault(vertex, server) != server:
+            raise InputError(f"--pin puts {vertex!r} on two servers. For a choice, use --rules.")
+    return pins

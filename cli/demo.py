@@ -1,0 +1,58 @@
+"""`edgeglad demo`"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from edgeglad.cli.output import print_table, progress_bar, say, warn
+from edgeglad.cli.summary import print_summary
+
+SERVERS = 12
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(demo)
+
+
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")] = Path(
+        "edgeglad-demo"
+    ),
+    budget: Annotated[
+        float, typer.Option(metavar="S", help="Seconds to spend on profiling.")
+    ] = 20.0,
+) -> None:
+    """Profile this machine, then place a generated graph on servers like it."""
+    from edgeglad.data import generate
+    from edgeglad.data.spreadsheet import write_table
+    from edgeglad.placement import place
+    from edgeglad.profiler import profile_machine
+
+    graph = generate("siot")
+    assert graph.positions is not None
+    axes = ("lat", "lon") if graph.geographic else ("x", "y")
+    with progress_bar() as progress:
+        write_table(out / "links.csv", ("source", "target"), graph.ids[graph.links].tolist())
+        rows = zip(graph.ids, *graph.positions.T.tolist(), strict=True)
+        write_table(out / "vertices.csv", ("id", *axes), rows)
+        profile = profile_machine(budget_seconds=budget, progress=progress)
+        profile.save(out / "profile.json")
+        placement = place(graph, SERVERS, profile=profile, certify=True, progress=progress)
+    placement.save(out)
+    say(f"Profiled {profile.name}. The paper's coefficients, in nanoseconds:")
+    greek = ("alpha", "beta", "gamma")
+    papers = {model: profile.fit(model).paper.coefficients for model in profile.models}
+    print_table(
+        ("model", *greek),
+        [
+            (model, *(f"{paper[name].value * 1e9:.3g}" for name in greek))
+            for model, paper in papers.items()
+        ],
+    )
+    print_summary(placement.summary())
+    for warning in placement.warnings:
+        warn(warning)
+    say(f"Wrote the graph, the profile and the placement to {out}.")

@@ -1,0 +1,91 @@
+"""`edgeglad place`"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from edgeglad.cli.costs import with_costs
+from edgeglad.cli.output import print_json, progress_bar, say, warn
+from edgeglad.cli.reading import with_graph, with_network
+from edgeglad.cli.summary import print_summary
+from edgeglad.data.errors import InputError
+from edgeglad.data.graph import Graph
+
+
+def register(app: typer.Typer) -> None:
+    app.command("place")(place_command)
+
+
+@with_graph
+@with_network
+@with_costs
+def place_command(
+    load_graph: Callable[[], Graph] | None,
+    servers: int | Path | None,
+    network_options: dict[str, Any],
+    options: dict[str, Any],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="auto, glad-s, greedy, random or exact.")
+    ] = "auto",
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same placement.")] = 0,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="S", help="Take the best found in this many seconds.")
+    ] = None,
+    certify: Annotated[
+        bool, typer.Option("--certify", help="Prove how far the cost can be above the optimum.")
+    ] = False,
+    gap: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Certify, and stop at this gap, e.g. 0.01."),
+    ] = None,
+    initial: Annotated[
+        str | None,
+        typer.Option(metavar="DIR", help="Start from an earlier placement, or from 'upload'."),
+    ] = None,
+    patience: Annotated[
+        int | None, typer.Option(metavar="R", help="GLAD-S's R. Default: all pairs of servers.")
+    ] = None,
+    early_exit: Annotated[
+        float, typer.Option(metavar="SHARE", help="GLAD-S counts smaller gains as none.")
+    ] = 0.0,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
+) -> None:
+    """Place a graph's vertices on servers at the least cost."""
+    if load_graph is None or servers is None:
+        raise InputError("place needs a graph and servers. Give --links FILE and --servers N|FILE.")
+    from edgeglad.placement import Placement, place
+    from edgeglad.profiler import as_fleet
+
+    with progress_bar() as progress:
+        progress("Reading", 0.0)
+        graph = load_graph()
+        profile = options.pop("profile", None)
+        fleet = as_fleet(servers, graph, profile=profile, seed=seed, **network_options)
+        progress("Reading", 1.0)
+        placement = place(
+            graph,
+            fleet,
+            method=method,
+            seed=seed,
+            time_limit=time_limit,
+            initial=initial if initial is None or initial == "upload" else Placement.load(initial),
+            certify=certify,
+            gap=gap,
+            patience=patience,
+            early_exit=early_exit,
+            progress=progress,
+            **options,
+        )
+    placement.save(out)
+    if as_json:
+        print_json(placement.summary())
+    else:
+        print_summary(placement.summary())
+        say(f"Wrote {out / 'placement.csv'} and {out / 'summary.json'}.")
+    for warning in placement.warnings:
+        warn(warning)

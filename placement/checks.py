@@ -1,0 +1,91 @@
+"""Turning users' arrays into checked, private copies."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from edgeglad.data.errors import InputError
+from edgeglad.placement.errors import InfeasibleError
+
+# Sums and squares of costs stay finite below this.
+LARGEST_COST = 1e100
+
+
+def numbers(values: ArrayLike, name: str) -> np.ndarray:
+    """`values` as an array of real numbers, not copied."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind == "O":
+            array = array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Expected {name} to be a regular array of numbers ({error}).") from error
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"Expected {name} to hold real numbers (got {array.dtype}).")
+    return array
+
+
+def _refuse(array: np.ndarray, wrong: np.ndarray, name: str, remedy: str) -> None:
+    if wrong.any():
+        where = np.unravel_index(wrong.argmax(), wrong.shape)
+        value = "NaN" if np.isnan(array[where]) else f"{array[where]:g}"
+        raise InputError(f"{name}[{', '.join(map(str, where))}] is {value}. {remedy}")
+
+
+def amounts(
+    values: ArrayLike, name: str, *shapes: tuple[int, ...], infinite: bool = False
+) -> np.ndarray:
+    """A float64 copy of an array that has one of `shapes` and no negative entry."""
+    array = numbers(values, name)
+    if array.shape not in shapes:
+        expected = " or ".join(str(list(shape)) for shape in shapes)
+        raise InputError(f"Expected {name} of shape {expected} (got {list(array.shape)}).")
+    array = np.array(array, np.float64, order="C")
+    fine = (array >= 0) & ((array <= LARGEST_COST) | (infinite & (array == np.inf)))
+    allowed = f"a number from 0 to {LARGEST_COST:g}" + (", or inf" if infinite else "")
+    _refuse(array, ~fine, name, f"Give {allowed}.")
+    return array
+
+
+def vertex_costs(array: np.ndarray, *, copy: bool = True) -> np.ndarray:
+    costs = np.array(array, np.float64, order="C", copy=copy or None)
+    if array.dtype.kind != "f" or -LARGEST_COST <= costs.min() <= costs.max() <= LARGEST_COST:
+        return costs
+    fine = (costs == np.inf) | ((costs >= -LARGEST_COST) & (costs <= LARGEST_COST))
+    remedy = f"Give a number within ±{LARGEST_COST:g}, or inf to forbid the server."
+    _refuse(costs, ~fine, "vertex_cost", remedy)
+    stranded = np.flatnonzero(costs.min(axis=1) == np.inf)
+    if len(stranded):
+        raise InfeasibleError(
+            f"No placement exists: vertex {stranded[0]} has no allowed server, as its row of "
+            "vertex_cost is all inf. Allow it at least one."
+        )
+    return costs
+
+
+def indices(array: np.ndarray, count: int, name: str, kind: str) -> np.ndarray:
+    """An int64 copy of an array whose entries all number one of `count` things."""
+    if array.dtype.kind == "f":
+        _refuse(array, array != np.floor(array), name, f"A {kind} is a whole number.")
+    if array.size and not 0 <= array.min() <= array.max() < count:
+        remedy = f"That {kind} does not exist: they are numbered from 0 to {count - 1}."
+        _refuse(array, (array < 0) | (array >= count), name, remedy)
+    return np.array(array, np.int64, order="C")
+
+
+def link_rows(links: ArrayLike, name: str = "links") -> np.ndarray:
+    """`links` as an array of shape [links, 2], not copied."""
+    array = numbers(links, name)
+    if array.size == 0:
+        return np.empty((0, 2), np.int64)
+    if array.ndim != 2 or array.shape[1] != 2:
+        hint = " Transpose an edge_index." if array.ndim == 2 and len(array) == 2 else ""
+        raise InputError(f"Expected {name} of shape [links, 2] (got {list(array.shape)}).{hint}")
+    return array
+
+
+def traffic_costs(values: ArrayLike, servers: int) -> np.ndarray:
+    traffic = amounts(values, "traffic_cost", (servers, servers), infinite=True)
+    remedy = "A link inside one server is free: set the diagonal to 0."
+    _refuse(traffic, np.eye(servers, dtype=bool) & (traffic != 0), "traffic_cost", remedy)
+    return traffic

@@ -1,0 +1,11 @@
+"""The two ways in which a well-formed problem can be left without a placement."""
+
+from edgeglad.data.errors import InputError
+
+
+class InfeasibleError(InputError):
+    """It is proven that no placement meets the limits and rules."""
+
+
+class NoPlacementFoundError(InputError):
+    """The search found no placement that meets the limits and rules, but one may exist."""

@@ -1,0 +1,220 @@
+"""The placement problem in arrays, and the one place where a placement's cost is computed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from edgeglad.data.errors import InputError
+from edgeglad.models.halo import halo_matrix
+from edgeglad.placement import checks
+from edgeglad.placement.memory import require_problem_memory
+
+TRAFFIC_KINDS = ("links", "halo")
+MOST_LINKS = 2**31 - 1
+
+# Loads are sums of floats, so a limit counts as met to within this share of it.
+LIMIT_TOLERANCE = 1e-12
+
+
+@dataclass(frozen=True)
+class Cost:
+    """The cost of a placement by part. A problem made from arrays has no upload part."""
+
+    upload: float
+    compute: float
+    traffic: float
+    maintenance: float
+
+    @property
+    def total(self) -> float:
+        return self.upload + self.compute + self.traffic + self.maintenance
+
+    def to_dict(self) -> dict[str, float]:
+        return {"total": self.total, **vars(self)}
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """A hard limit on every server: its vertices' loads plus its halo rows' stay in capacity."""
+
+    name: str
+    capacity: np.ndarray  # [servers]; inf for none
+    vertex_load: np.ndarray | None = None  # [vertices] or [vertices, servers]; default 1
+    halo_load: np.ndarray | None = None  # [servers]: the load of one halo row
+
+    def checked(self, vertices: int, servers: int) -> Limit:
+        """A copy whose `vertex_load` has shape [vertices, 1] or [vertices, servers]."""
+        load = np.ones(vertices) if self.vertex_load is None else self.vertex_load
+        shapes = (vertices,), (vertices, servers), (vertices, 1)
+        halo = self.halo_load
+        return Limit(
+            self.name,
+            checks.amounts(self.capacity, "capacity", (servers,), infinite=True),
+            checks.amounts(load, "vertex_load", *shapes).reshape(vertices, -1),
+            None if halo is None else checks.amounts(halo, "halo_load", (servers,)),
+        )
+
+    @property
+    def loads(self) -> np.ndarray:
+        """The load of each vertex on each server, for a checked limit; a view."""
+        assert self.vertex_load is not None
+        return np.broadcast_to(self.vertex_load, (len(self.vertex_load), len(self.capacity)))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Put each vertex v on a server x[v] at the least total of
+
+        vertex_cost[v, x[v]]                       for each vertex,
+        link_weight * traffic_cost[x[u], x[v]]     for each row (u, v) of links, and
+        server_cost[j]                             for each server j in use,
+
+    within the limits. With `traffic="halo"` the second line is instead `traffic_cost[x[v], j]`
+    for each vertex v and each server j that holds a neighbour of v.
+
+    Build one with `from_arrays`.
+    """
+
+    vertex_cost: np.ndarray
+    links: np.ndarray
+    traffic_cost: np.ndarray
+    link_weight: np.ndarray
+    limits: tuple[Limit, ...] = ()
+    traffic: str = "links"
+    server_cost: np.ndarray | None = None
+    server_names: tuple[str, ...] | None = None
+    constant_cost: float = 0.0
+    # From a cost model: splits the vertex, server and constant costs of an assignment into
+    # upload, compute and maintenance.
+    parts: Callable[[np.ndarray], tuple[float, float, float]] | None = None
+
+    @classmethod
+    def from_arrays(
+        cls,
+        vertex_cost: ArrayLike,
+        links: ArrayLike,
+        traffic_cost: ArrayLike,
+        link_weight: ArrayLike | None = None,
+        capacity: ArrayLike | None = None,
+        vertex_load: ArrayLike | None = None,
+        *,
+        limits: Sequence[Limit] = (),
+        traffic: str = "links",
+        server_cost: ArrayLike | None = None,
+    ) -> Problem:
+        """Check and copy the arrays.
+
+        Args:
+            vertex_cost: [vertices, servers], of any sign; inf forbids the server.
+            links: [links, 2]. Every row is charged, so a repeated row counts again.
+            traffic_cost: [servers, servers], not negative, with a zero diagonal; inf forbids
+                links between the pair. It need be neither symmetric nor a metric.
+            link_weight: [links], not negative; default 1. Halo traffic ignores it.
+            capacity: [servers], the most load that each server may hold.
+            vertex_load: [vertices] or [vertices, servers]; default 1.
+            limits: further limits, which hold at the same time.
+            traffic: "links" or "halo".
+            server_cost: [servers], paid once for each server that holds a vertex.
+        """
+        costs, rows = checks.numbers(vertex_cost, "vertex_cost"), checks.link_rows(links)
+        if costs.ndim != 2 or 0 in costs.shape:
+            raise InputError(
+                "Expected vertex_cost of shape [vertices, servers], with at least one of each "
+                f"(got {list(costs.shape)})."
+            )
+        vertices, servers = costs.shape
+        require_problem_memory(vertices, len(rows), servers)
+        if max(vertices, len(rows)) > MOST_LINKS:
+            raise InputError(f"A problem has at most {MOST_LINKS:,} vertices and as many links.")
+        if traffic not in TRAFFIC_KINDS:
+            raise InputError(f"Expected traffic to be 'links' or 'halo' (got {traffic!r}).")
+        if capacity is not None:
+            load = None if vertex_load is None else checks.numbers(vertex_load, "vertex_load")
+            limits = (Limit("capacity", checks.numbers(capacity, "capacity"), load), *limits)
+        elif vertex_load is not None:
+            raise InputError("vertex_load has no effect without capacity. Give both or neither.")
+        problem = cls(
+            checks.vertex_costs(costs),
+            checks.indices(rows, vertices, "links", "vertex"),
+            checks.traffic_costs(traffic_cost, servers),
+            np.ones(len(rows))
+            if link_weight is None
+            else checks.amounts(link_weight, "link_weight", (len(rows),)),
+            tuple(limit.checked(vertices, servers) for limit in limits),
+            traffic,
+            None if server_cost is None else checks.amounts(server_cost, "server_cost", (servers,)),
+        )
+        for array in problem.vertex_cost, problem.links, problem.traffic_cost, problem.link_weight:
+            array.flags.writeable = False
+        return problem
+
+    @property
+    def vertex_count(self) -> int:
+        return self.vertex_cost.shape[0]
+
+    @property
+    def server_count(self) -> int:
+        return self.vertex_cost.shape[1]
+
+    @cached_property
+    def distinct_links(self) -> np.ndarray:
+        """Each pair of neighbours once, without self loops."""
+        low, high = self.links.min(axis=1), self.links.max(axis=1)
+        keys = np.sort((low * self.vertex_count + high)[low != high])
+        return np.stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], self.vertex_count), axis=1)
+
+    def server_name(self, server: int) -> str:
+        return f"server {self.server_names[server]!r}" if self.server_names else f"server {server}"
+
+    def checked_assignment(self, assignment: ArrayLike, name: str = "assignment") -> np.ndarray:
+        array = checks.numbers(assignment, name)
+        if array.shape != (self.vertex_count,):
+            raise InputError(
+                f"Expected {name} of shape [{self.vertex_count}] (got {list(array.shape)})."
+            )
+        return checks.indices(array, self.server_count, name, "server")
+
+    def evaluate(self, assignment: ArrayLike) -> Cost:
+        """The cost of any assignment; inf if it uses what is forbidden. Limits are not checked."""
+        chosen = self.checked_assignment(assignment)
+        if self.traffic == "halo":
+            amount, price = self.halo_rows(chosen).ravel(), self.traffic_cost.ravel()
+        else:
+            ends = chosen.take(self.links)
+            amount = self.link_weight
+            price = self.traffic_cost.take(ends[:, 0] * self.server_count + ends[:, 1])
+        # What carries nothing is free, even between a forbidden pair.
+        traffic = float((amount * np.where(amount > 0, price, 0.0)).sum())
+        if self.parts is not None:
+            upload, compute, maintenance = self.parts(chosen)
+            return Cost(upload, compute, traffic, maintenance)
+        own = self.vertex_cost.take(np.arange(len(chosen)) * self.server_count + chosen).sum()
+        upkeep = 0.0 if self.server_cost is None else self.server_cost[np.unique(chosen)].sum()
+        return Cost(0.0, float(own), traffic, float(upkeep) + self.constant_cost)
+
+    def halo_rows(self, assignment: np.ndarray) -> np.ndarray:
+        """[servers, servers]: the rows that each server sends to each other."""
+        return halo_matrix(self.links, assignment, self.server_count)
+
+    def usage(self, assignment: np.ndarray) -> np.ndarray:
+        """[limits, servers]: how much of each limit is in use."""
+        used = np.zeros((len(self.limits), self.server_count))
+        halo = None
+        for row, limit in zip(used, self.limits, strict=True):
+            load = limit.loads[np.arange(len(assignment)), assignment]
+            row += np.bincount(assignment, load, self.server_count)
+            if limit.halo_load is not None:
+                halo = self.halo_rows(assignment).sum(axis=0) if halo is None else halo
+                row += limit.halo_load * halo
+        return used
+
+    def overload(self, assignment: np.ndarray) -> np.ndarray:
+        """[limits, servers]: by how much each limit is broken; 0 where it is met."""
+        used = self.usage(assignment)
+        capacity = np.reshape([limit.capacity for limit in self.limits], used.shape)
+        return np.where(used > capacity * (1 + LIMIT_TOLERANCE), used - capacity, 0.0)

@@ -1,0 +1,32 @@
+"""Link problems that stand in for a problem with halo traffic."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from edgeglad.placement.problem import Problem
+
+
+def halo_as_links(problem: Problem) -> Problem:
+    """Charge each link in both directions, which is never less than the halo rows cost."""
+    links, prices = problem.distinct_links, problem.traffic_cost
+    return replace(
+        problem,
+        links=links,
+        link_weight=np.ones(len(links)),
+        traffic_cost=prices + prices.T,
+        traffic="links",
+    )
+
+
+def halo_as_shared_links(problem: Problem) -> Problem:
+    """Share each vertex's row between its links, which is never more than the halo rows cost.
+
+    At most degree(v) neighbours need v's row on any one server, and each pays 1 / degree(v).
+    """
+    links = np.vstack([problem.distinct_links, problem.distinct_links[:, ::-1]])
+    degree = np.bincount(links[:, 0], minlength=problem.vertex_count)
+    share = np.nextafter(1 / degree[links[:, 0]], 0)
+    return replace(problem, links=links, link_weight=share, traffic="links")

@@ -1,0 +1,70 @@
+"""The numbers of the cost model that no profile or servers file supplies."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, fields
+from numbers import Real
+
+from edgeglad.data.errors import InputError
+
+UNITS = ("seconds", "joules", "money")
+FORMS = ("full", "paper")
+_POSITIVE = ("upload_bytes_per_second", "bytes_per_second", "hop_distance", "window_bytes")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CostSettings:
+    """How costs are worked out. The defaults are round numbers, not measurements.
+
+    Attributes:
+        unit: "seconds", "joules" or "money".
+        form: "full" for the profile's fuller compute model, "paper" for alpha, beta and gamma.
+        upload_weight, compute_weight, traffic_weight, maintenance_weight: multiply each part.
+        upload_bytes_per_second: the rate of a client's upload over one hop.
+        bytes_per_second: the rate between servers over one hop, where none was measured.
+        hop_distance: the distance that adds one hop, in km or the unit of x and y. By default
+            a tenth of the width of the map.
+        window_bytes: what a connection sends in one round trip, where latency was measured.
+        network_watts: the power that a transfer or upkeep draws while it lasts.
+        vertex_upkeep, fixed_upkeep: rho and epsilon in `unit`, for servers that give none. By
+            default the worth of 0.1 microseconds and of 100 microseconds.
+        price_per_hour, price_per_kwh: for servers that give none.
+    """
+
+    unit: str = "seconds"
+    form: str = "full"
+    upload_weight: float = 1.0
+    compute_weight: float = 1.0
+    traffic_weight: float = 1.0
+    maintenance_weight: float = 1.0
+    upload_bytes_per_second: float = 125e6
+    bytes_per_second: float = 1.25e9
+    hop_distance: float | None = None
+    window_bytes: float = 2.0**20
+    network_watts: float = 10.0
+    vertex_upkeep: float | None = None
+    fixed_upkeep: float | None = None
+    price_per_hour: float | None = None
+    price_per_kwh: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in ("unit", UNITS), ("form", FORMS):
+            if getattr(self, name) not in choices:
+                raise InputError(
+                    f"There is no {name} {getattr(self, name)!r}. Choose from {', '.join(choices)}."
+                )
+        for field in fields(self):
+            name, value = field.name, getattr(self, field.name)
+            if name in ("unit", "form") or (value is None and field.default is None):
+                continue
+            fine = isinstance(value, Real) and 0 <= float(value) < math.inf
+            if not fine or (name in _POSITIVE and value == 0):
+                least = "above 0" if name in _POSITIVE else "of at least 0"
+                raise InputError(f"Expected {name} to be a finite number {least} (got {value!r}).")
+            object.__setattr__(self, name, float(value))
+
+    def origin(self, *names: str) -> str:
+        """Whether any of these settings was "given", or all are the "default"."""
+        changed = any(getattr(self, name) != getattr(CostSettings, name) for name in names)
+        return "given" if changed else "default"

@@ -1,0 +1,24 @@
+"""The paper's baselines. They respect forbidden servers and nothing else."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from edgeglad.placement.problem import Problem
+from edgeglad.placement.search import Search
+
+
+def greedy(problem: Problem, search: Search) -> np.ndarray:
+    """Each vertex on the server where its own cost is least, whatever its links cost."""
+    return problem.vertex_cost.argmin(axis=1)
+
+
+def random(problem: Problem, search: Search) -> np.ndarray:
+    """Each vertex on one of its allowed servers, all equally likely."""
+    own = problem.vertex_cost
+    chosen = search.rng.integers(problem.server_count, size=len(own))
+    refused = np.flatnonzero(np.isinf(own[np.arange(len(own)), chosen]))
+    allowed_so_far = np.isfinite(own[refused]).cumsum(axis=1, dtype=np.int32)
+    rank = search.rng.integers(allowed_so_far[:, -1])
+    chosen[refused] = (allowed_so_far > rank[:, None]).argmax(axis=1)
+    return chosen

@@ -1,0 +1,175 @@
+"""`solve`: the table of methods, and the checks that every result goes through."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from edgeglad.data.errors import InputError
+from edgeglad.data.progress import Progress, silent
+from edgeglad.placement.bound import lower_bound, require_bound_memory
+from edgeglad.placement.errors import NoPlacementFoundError
+from edgeglad.placement.kernels.compiling import watching_compiler
+from edgeglad.placement.problem import Cost, Problem
+from edgeglad.placement.search import Search
+from edgeglad.placement.solvers.auto import auto
+from edgeglad.placement.solvers.baselines import greedy, random
+from edgeglad.placement.solvers.exact import exact
+from edgeglad.placement.solvers.glad_s import glad_s
+
+METHODS: dict[str, Callable[[Problem, Search], np.ndarray]] = {
+    "auto": auto,
+    "glad-s": glad_s,
+    "greedy": greedy,
+    "random": random,
+    "exact": exact,
+}
+HONOUR_LIMITS = ("auto", "exact")
+
+
+def _no_points() -> np.ndarray:
+    return np.empty((0, 2))
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A placement that meets every limit and rule of its problem.
+
+    Attributes:
+        assignment: [vertices] of server indices.
+        lower_bound: no valid placement costs less. None unless it was asked for.
+        seconds: the time taken, without compilation.
+        trace, bound_trace: rows of (seconds, cost) and of (seconds, bound) as they improved.
+    """
+
+    assignment: np.ndarray
+    cost: Cost
+    lower_bound: float | None = None
+    method: str = "auto"
+    seconds: float = 0.0
+    trace: np.ndarray = field(default_factory=_no_points, repr=False)
+    bound_trace: np.ndarray = field(default_factory=_no_points, repr=False)
+
+    @property
+    def gap(self) -> float | None:
+        """At most how far the cost is above the optimum, as a share of the optimum's size."""
+        if self.lower_bound is None:
+            return None
+        cost, bound = self.cost.total, self.lower_bound
+        if cost <= bound:
+            return 0.0
+        return math.inf if bound <= 0 <= cost else (cost - bound) / min(abs(cost), abs(bound))
+
+
+def require_number(name: str, value: object, kind: type = Real, least: float = 0) -> None:
+    """Refuse an option that is given but is not a number of at least `least`."""
+    if value is not None and not (isinstance(value, kind) and value >= least):  # type: ignore[operator]
+        whole = "whole " if kind is Integral else ""
+        raise InputError(
+            f"Expected {name} to be a {whole}number of at least {least} (got {value!r})."
+        )
+
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    seed: int = 0,
+    time_limit: float | None = None,
+    initial: ArrayLike | None = None,
+    certify: bool = False,
+    *,
+    gap: float | None = None,
+    patience: int | None = None,
+    early_exit: float = 0.0,
+    progress: Progress = silent,
+) -> Result:
+    """Place the problem's vertices. Without a time limit, a seed always gives the same result.
+
+    Args:
+        method: "auto", "glad-s", "greedy", "random" or "exact".
+        time_limit: seconds after which the best so far is returned, the proof included. With
+            limits or halo traffic, "auto" uses the time to search on.
+        initial: [vertices] of server indices for "auto" or "glad-s" to start from.
+        certify: also prove a lower bound.
+        gap: certify, and stop once the cost is proven within this share of the optimum.
+        patience: GLAD-S's R, how many pairs in a row may gain nothing; by default all pairs.
+        early_exit: GLAD-S counts a gain of at most this share of the cost as none.
+
+    Raises:
+        InfeasibleError: no placement exists.
+        NoPlacementFoundError: none was found, though one may exist.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"Expected a Problem (got {type(problem).__name__}). Use from_arrays.")
+    require_method(problem, method)
+    for name, value in ("time_limit", time_limit), ("gap", gap), ("early_exit", early_exit):
+        require_number(name, value)
+    require_number("seed", seed, Integral)
+    require_number("patience", patience, Integral)
+    certify = certify or gap is not None
+    if certify:
+        require_bound_memory(problem)
+    start = None if initial is None else _allowed_start(problem, initial)
+    # The search leaves a third of the time to the proof.
+    share = None if time_limit is None else time_limit * (2 / 3 if certify else 1)
+    search = Search(seed, share, start, progress, patience, early_exit, thorough=gap is not None)
+    with watching_compiler(search.compiler_started, search.compiler_ended):
+        assignment = METHODS[method](problem, search)
+        cost = _checked_cost(problem, assignment, method)
+        constant = problem.constant_cost
+        search.record(cost.total - constant)
+        search.time_limit, bound = time_limit, None
+        if certify and search.proven_optimal:
+            bound = cost.total
+        elif certify:
+            bound = min(cost.total, lower_bound(problem, search, cost.total, gap))
+    trace = np.array(search.trace) + (0.0, constant)
+    bounds = np.reshape(search.bound_trace, (-1, 2))
+    return Result(assignment, cost, bound, method, search.seconds, trace, bounds)
+
+
+def require_method(problem: Problem, method: str) -> None:
+    if method not in METHODS:
+        raise InputError(f"There is no method {method!r}. Choose from {', '.join(METHODS)}.")
+    if problem.limits and method not in HONOUR_LIMITS:
+        raise InputError(
+            f"Method {method!r} cannot honour limits ({problem.limits[0].name}). "
+            "Use 'auto' or 'exact', or remove the limits."
+        )
+    if method == "glad-s" and (problem.traffic == "halo" or problem.server_cost is not None):
+        raise InputError(
+            "Method 'glad-s' optimises neither halo traffic nor the saving on unused servers. "
+            "Use 'auto' or 'exact'."
+        )
+
+
+def _allowed_start(problem: Problem, initial: ArrayLike) -> np.ndarray:
+    """`initial`, with each vertex that sits on a forbidden server moved to its cheapest."""
+    start = problem.checked_assignment(initial, "initial")
+    forbidden = np.isinf(problem.vertex_cost[np.arange(len(start)), start])
+    start[forbidden] = problem.vertex_cost[forbidden].argmin(axis=1)
+    return start
+
+
+def _checked_cost(problem: Problem, assignment: np.ndarray, method: str) -> Cost:
+    cost = problem.evaluate(assignment)
+    remedy = "Allow more time, or try method 'exact'" if method == "auto" else "Try method 'auto'"
+    if math.isinf(cost.total):
+        raise NoPlacementFoundError(
+            f"Method {method!r} found no placement that avoids the forbidden pairs of servers, "
+            f"but one may exist. {remedy}."
+        )
+    if problem.limits and (overload := problem.overload(assignment)).any():
+        limit, server = np.argwhere(overload)[0]
+        raise NoPlacementFoundError(
+            f"Method {method!r} found no placement within the limits, but one may exist. The "
+            f"nearest exceeds the limit on {problem.limits[limit].name} of "
+            f"{problem.server_name(server)} by {overload[limit, server]:,.6g}. "
+            f"{remedy}, or raise the limit."
+        )
+    return cost
