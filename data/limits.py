@@ -4,6 +4,8 @@ from edgeglad.data.errors import InputError
 
 MAX_VERTICES = 50_000_000
 MAX_LINKS = 200_000_000
+MAX_UNLINKED = 5_000_000
+"""Vertices that only a declared size, and no row of any file, stands for."""
 MAX_SERVERS = 4_096
 MAX_COLUMNS = 50_000
 MAX_DENSE_CELLS = 1_000_000_000
@@ -35,3 +37,10 @@ def check_unpacked(where: str, packed_bytes: int, unpacked_bytes: int) -> None:
             f"{where}: its {packed_bytes:,} bytes unpack to more than the limit of {limit:,}. "
             "If you trust the file, unpack it or save it without compression first."
         )
+
+
+def check_declared(where: str, vertices: int, links: int) -> None:
+    """Refuse sizes that a header declares, before any memory is set aside for them."""
+    check_count(where, vertices, "vertices", MAX_VERTICES)
+    check_count(where, links, "links", MAX_LINKS)
+    check_count(where, vertices - 2 * links, "vertices without a link", MAX_UNLINKED)

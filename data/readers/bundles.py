@@ -1,0 +1,217 @@
+"""Files of named arrays: .npz, and .mat as YelpChi ships."""
+
+from __future__ import annotations
+
+import io
+import math
+import re
+import struct
+import warnings
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from edgeglad.data import limits
+from edgeglad.data.arrays import Archive, parse_npy
+from edgeglad.data.errors import InputError
+from edgeglad.data.graph import id_array
+from edgeglad.data.readers.content import Content
+from edgeglad.data.readers.draft import Draft
+from edgeglad.data.readers.matrices import from_matrix
+from edgeglad.data.readers.objects import from_array, from_edge_index
+from edgeglad.data.readers.options import ReadOptions
+from edgeglad.data.readers.table import cell_text
+from edgeglad.data.readers.vertices import from_arrays
+
+_LISTS = ("edge_index", "edges", "links", "edge_list")
+_MATRICES = ("adj", "adjacency", "adj_matrix", "homo", "network", "a", "matrix")
+_FEATURES = ("features", "x", "attr", "attr_matrix", "attributes", "node_features", "feat")
+_LABELS = ("labels", "label", "y", "node_labels", "group")
+_POSITIONS = ("positions", "pos", "coords", "xy")
+_MAT_COMPRESSED = 15
+
+
+def _checked(matrix: Any) -> Any:
+    """SciPy's compiled code trusts the indices of a sparse matrix, so they are checked first."""
+    if matrix.format in ("csr", "csc"):
+        matrix.check_format(full_check=True)
+        if (np.diff(matrix.indptr) < 0).any():
+            raise ValueError("its index pointers decrease")
+    return matrix
+
+
+def _sparse_in(archive: Archive) -> dict[str, Any]:
+    """Matrices stored in parts: as `save_npz` does, or under a prefix such as `adj_`."""
+    from scipy import sparse
+
+    found = {}
+    for key in archive:
+        prefix = key.removesuffix("shape")
+        if prefix == key or prefix + "data" not in archive:
+            continue
+        where = f"{archive.where}, matrix {prefix.rstrip('_.')!r}"
+        try:
+            shape, values = tuple(map(int, archive[key])), archive[prefix + "data"]
+            limits.check_declared(where, max(shape), len(values))
+            form = archive["format"].astype(str).item() if "format" in archive else "csr"
+            if prefix + "indptr" in archive and form in ("csr", "csc"):
+                parts = values, archive[prefix + "indices"], archive[prefix + "indptr"]
+                matrix = getattr(sparse, f"{form}_array")(parts, shape=shape)
+            elif prefix + "coords" in archive:
+                matrix = sparse.coo_array((values, tuple(archive[prefix + "coords"])), shape=shape)
+            else:
+                ends = archive[prefix + "row"], archive[prefix + "col"]
+                matrix = sparse.coo_array((values, ends), shape=shape)
+            found[prefix.rstrip("_.") or "matrix"] = _checked(matrix)
+        except InputError:
+            raise
+        except (KeyError, OverflowError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{where}: is not a sound CSR, CSC or COO matrix ({error}). Save it again as one."
+            ) from error
+    return found
+
+
+def read_npy(content: Content, options: ReadOptions) -> Draft:
+    return from_array(content.where, parse_npy(content.where, content.data), options, as_text=True)
+
+
+def read_npz(content: Content, options: ReadOptions) -> Draft:
+    archive = Archive(content.where, content.data)
+    matrices = _sparse_in(archive)
+    wanted = {*_LISTS, *_MATRICES, *_FEATURES, *_LABELS, *_POSITIONS}
+    wanted |= {"ids", "lat", "lon", "edge_weight", "weights", "weight", "num_nodes"}
+    relations = (options.relation or "").split(",")
+    # Other arrays stay unread, since published files often keep pickled notes beside the graph.
+    keys = [
+        key for key in archive if key.lower() in wanted or key in relations or len(archive) == 1
+    ]
+    arrays = {**{key: archive[key] for key in keys}, **matrices}
+    return _from_bundle(content.where, arrays, list(matrices or archive), options)
+
+
+def load_mat(content: Content) -> dict[str, Any]:
+    """The numeric and sparse variables of a MATLAB file."""
+    from scipy.io import loadmat, whosmat
+
+    where = content.where
+    if content.data.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        raise InputError(f"{where}: is in MATLAB's 7.3 format. Save it with save(..., '-v7').")
+    try:
+        size = _unpacked_size(content)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            listed = whosmat(io.BytesIO(content.data))
+            plain = []
+            for name, shape, kind in listed:
+                if kind == "sparse":
+                    limits.check_count(where, max(shape), "rows or columns", limits.MAX_VERTICES)
+                elif not re.fullmatch(r"double|single|logical|u?int\d+", kind):
+                    continue
+                elif kind != "logical" and math.prod(shape) > size:
+                    raise ValueError(f"{name} declares the shape {shape}")
+                plain.append(name)
+            variables = loadmat(io.BytesIO(content.data), variable_names=plain)
+        return {
+            name: _checked(value) if hasattr(value := variables[name], "tocoo") else value
+            for name in plain
+        }
+    except InputError:
+        raise
+    except Exception as error:  # SciPy lets through whatever its stream and struct layers raise
+        raise InputError(
+            f"{where}: is cut off, damaged or not a MATLAB file ({error}). Download it again."
+        ) from error
+
+
+def _unpacked_size(content: Content) -> int:
+    """Walk the top-level elements of a version 5 file, refusing one that unpacks too far."""
+    data, offset, total = memoryview(content.data), 128, len(content.data)
+    order = {b"IM": "<", b"MI": ">"}.get(content.data[126:128])
+    while order and offset < len(data):
+        kind, length = struct.unpack_from(f"{order}II", data, offset)
+        if offset + 8 + length > len(data):
+            raise ValueError("it ends inside a variable")
+        if kind == _MAT_COMPRESSED:
+            stream = zlib.decompressobj()
+            for start in range(offset + 8, offset + 8 + length, 2**14):
+                total += len(
+                    stream.decompress(data[start : min(start + 2**14, offset + 8 + length)])
+                )
+                limits.check_unpacked(content.where, len(data), total)
+        offset += 8 + length
+    return total
+
+
+def read_mat(content: Content, options: ReadOptions) -> Draft:
+    variables = load_mat(content)
+    return _from_bundle(content.where, variables, list(variables), options)
+
+
+def _from_bundle(
+    where: str, arrays: Mapping[str, Any], offered: list[str], options: ReadOptions
+) -> Draft:
+    by_lower = {key.lower(): key for key in arrays}
+
+    def get(*keys: str) -> Any:
+        return next((arrays[by_lower[key]] for key in keys if key in by_lower), None)
+
+    described = (*_FEATURES, *_LABELS, *_POSITIONS)
+    square = [
+        key
+        for key, value in arrays.items()
+        if value.ndim == 2 and value.shape[0] == value.shape[1] > 1 and key.lower() not in described
+    ]
+    usual = [by_lower[key] for key in (*_LISTS, *_MATRICES) if key in by_lower]
+    chosen = options.relation.split(",") if options.relation else usual[:1] or square
+    chosen = chosen or list(arrays)[: len(offered) == 1]
+    if not chosen or not {*chosen} <= {*arrays} or (len(chosen) > 1 and not options.relation):
+        raise InputError(
+            f"{where}: holds {', '.join(offered) or 'no arrays'}, and which has the links cannot "
+            "be told. Name it with --relation."
+        )
+    features, labels, positions = get(*_FEATURES), get(*_LABELS), get(*_POSITIONS)
+    geographic = positions is None and get("lat") is not None and get("lon") is not None
+    if geographic and get("lat").size == get("lon").size:
+        positions = np.column_stack([get("lat").ravel(), get("lon").ravel()])
+    if hasattr(labels, "toarray"):
+        limits.check_count(where, math.prod(labels.shape), "labels", limits.MAX_DENSE_CELLS)
+        labels = labels.toarray()
+    links, ids, at = arrays[chosen[0]], get("ids"), f"{where} ({' + '.join(chosen)})"
+    sizes = [value.shape[0] for value in (features, positions) if np.ndim(value)]
+    sizes += [] if ids is None else [ids.size]
+    sizes += [int(get("num_nodes").item())] if _is_count(get("num_nodes")) else []
+    sizes += [max(labels.shape)] if np.ndim(labels) else []
+    weight = None if options.unweighted else get("edge_weight", "weights", "weight")
+    if len(chosen) > 1:
+        if len({arrays[key].shape for key in chosen}) > 1 or not {*chosen} <= {*square}:
+            raise InputError(f"{at}: only square matrices of one size can be joined. Name one.")
+        union = sum((arrays[key] != 0 for key in chosen[1:]), links != 0) != 0
+        draft = from_matrix(at, union, options, as_text=True)
+    elif not isinstance(links, np.ndarray) or chosen[0].lower() in _MATRICES:
+        draft = from_matrix(at, links, options, as_text=True)
+    elif chosen[0].lower() in _LISTS and links.ndim == 2 and links.dtype.kind in "iu":
+        by_rows = links.shape[1] == 2 and (len(links) != 2 or chosen[0] != "edge_index")
+        ends = links.T if by_rows else links
+        draft = from_edge_index(at, ends, next(iter(sizes), None), weight, as_text=True)
+    else:
+        draft = from_array(at, links, options, as_text=True)
+    if sizes and draft.naming == "appear":
+        raise InputError(f"{at}: the links are not integers. Give them as row numbers from 0.")
+    if others := [key for key in square if key not in chosen]:
+        draft.notes.append(f"Did not use {', '.join(others)}; --relation chooses among them.")
+    if ids is not None:
+        texts = id_array(map(cell_text, np.ravel(ids).tolist()))
+        if not len(set(texts)) == len(texts) == len(draft.ids):
+            raise InputError(f"{where}: 'ids' does not name each vertex once. Correct it.")
+        draft.ids, draft.naming = texts, "declared"
+    draft.vertices = from_arrays(
+        where, len(draft.ids), options, positions, features, labels, geographic
+    )
+    return draft
+
+
+def _is_count(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.size == 1 and value.dtype.kind in "iu"

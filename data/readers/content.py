@@ -1,0 +1,165 @@
+"""From a path to its bytes, unpacked within the limits, and from bytes to UTF-8."""
+
+from __future__ import annotations
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from edgeglad.data import limits
+from edgeglad.data.errors import InputError
+from edgeglad.data.files import PathLike
+
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = [f"cp{page}" for page in (1251, 1253, 1255, 1256, 1252, 1250, 932, 936, 949, 950)]
+
+
+@dataclass
+class Content:
+    """A file's unpacked bytes. `suffix` is that of its name without `.gz` and the like."""
+
+    where: str
+    data: bytes
+    name: str = ""
+    suffix: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+    def as_document(self) -> Content:
+        """Itself, if it is small enough for a parser that builds a tree."""
+        limits.check_count(self.where, len(self.data), "bytes", limits.MAX_DOCUMENT_BYTES)
+        return self
+
+
+def read_content(path: PathLike) -> Content:
+    file, where = Path(path).expanduser(), str(path)
+    try:
+        limits.check_count(where, file.stat().st_size, "bytes", limits.MAX_FILE_BYTES)
+        data = file.read_bytes()
+    except (FileNotFoundError, NotADirectoryError) as error:
+        raise InputError(f"{where}: there is no such file. Check the path.") from error
+    except OSError as error:
+        raise InputError(f"{where}: cannot be read ({error.strerror}). Check the path.") from error
+    name = Path(re.sub(r"(?i)(?<=.)\.(gz|bz2|xz|zip)$", "", file.name))
+    try:
+        for magic, opener in _PACKED.items():
+            if data.startswith(magic) or (opener is bz2.open and re.match(rb"BZh\d1AY", data)):
+                data = _unpack(where, opener(io.BytesIO(data)), len(data))
+                break
+        if file.suffix.lower() == ".zip":
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            members = [m for m in archive.namelist() if not re.search(r"^__MACOSX|/$", m)]
+            if len(members) != 1:
+                raise InputError(f"{where}: holds {len(members)} files. Unpack it, and name one.")
+            data, name = _unpack(where, archive.open(members[0]), len(data)), Path(members[0])
+    except InputError:
+        raise
+    except (
+        EOFError, OSError, RuntimeError, ValueError, lzma.LZMAError, zipfile.BadZipFile, zlib.error,
+    ) as error:  # fmt: skip
+        raise InputError(
+            f"{where}: is cut off or damaged ({error}). Download or copy it again."
+        ) from error
+    if not data:
+        raise InputError(f"{where}: is empty. Check that it was saved or copied in full.")
+    return Content(where, data, name.stem, name.suffix.lower())
+
+
+def _unpack(where: str, stream: Any, packed_bytes: int) -> bytes:
+    unpacked = io.BytesIO()
+    with stream:
+        while block := stream.read(2**22):
+            unpacked.write(block)
+            limits.check_unpacked(where, packed_bytes, unpacked.tell())
+    return unpacked.getvalue()
+
+
+def to_utf8(content: Content, encoding: str | None = None) -> bytes:
+    """The text in UTF-8 without a mark, with LF line ends. A guessed code page adds a warning.
+
+    `encoding` is for text that does not say what it is: a byte-order mark overrules it.
+    """
+    data = content.data
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if data.startswith(codecs.BOM_UTF8):
+        marked = "utf-8"
+    encoding = marked or encoding or _unmarked_encoding(content)
+    try:
+        if codecs.lookup(encoding).name != "utf-8" or not data.isascii():
+            data = data.decode(encoding).lstrip("\ufeff").encode()
+    except LookupError as error:
+        raise InputError(
+            f"There is no text encoding {encoding!r}. Give one such as utf-8 or cp1252."
+        ) from error
+    except UnicodeError as error:
+        row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"{content.where}, row {row}: is not {encoding} text, or is cut off there. "
+            "Copy it again, save it as UTF-8, or name its encoding with --encoding."
+        ) from error
+    if b"\0" in data:
+        row = data.count(b"\n", 0, data.index(b"\0")) + 1
+        raise InputError(
+            f"{content.where}, row {row}: holds zero bytes, so it is damaged or is not text. "
+            "Copy it again, or save it as CSV."
+        )
+    if b"\r" in data:
+        first = re.search(rb"[\r\n]", data)
+        if first and first[0] == b"\n" and b'"' in data:
+            return data  # a CR may be part of a quoted cell, and the parsers tell which
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data.removesuffix(b"\x1a")
+
+
+def _unmarked_encoding(content: Content) -> str:
+    data = content.data
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > len(data[:400]) / 5 and min(even, odd) < max(even, odd) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if data.isascii() or b"\0" in data:
+        return "utf-8"
+    try:
+        data.decode()
+        return "utf-8"
+    except UnicodeDecodeError as error:
+        # Sound UTF-8 up to here means damage, not a code page.
+        if len(data[: error.start].decode()) + 3 < error.start:
+            return "utf-8"
+        start = data.rfind(b"\n", 0, error.start) + 1
+    lines = [line for line in data[start : start + 2**18].splitlines() if not line.isascii()]
+    page = _code_page(b"\n".join(lines[:200]))
+    shown = lines[0].decode(page, "replace")[:60] if lines else ""
+    content.warnings.append(
+        f"{content.where}: is not Unicode, and was read as {page}, which gives {shown!r}. "
+        "If that is wrong, save it as UTF-8 or name its encoding with --encoding."
+    )
+    return page
+
+
+def _code_page(sample: bytes) -> str:
+    # In Latin scripts accented letters stand among plain ones; other scripts give long runs.
+    runs = re.findall(rb"[\x80-\xff]+", sample)
+    if sum(len(run) for run in runs if len(run) > 2) * 2 < sum(map(len, runs)):
+
+        def oddities(page: str) -> int:
+            text = sample.decode(page, "replace")
+            return text.count("\ufffd") + len(re.findall(r"[£¥³¹¿¯¾¼Ÿ]", text))
+
+        return min(("cp1252", "cp1250", "latin-1"), key=oddities)
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "latin-1"

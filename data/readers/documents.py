@@ -1,0 +1,186 @@
+"""Tables inside other formats: JSON records, GeoJSON points, Parquet and xlsx."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import warnings
+import zipfile
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from edgeglad.data import limits
+from edgeglad.data.errors import InputError
+from edgeglad.data.graph import id_array
+from edgeglad.data.readers import names
+from edgeglad.data.readers.content import Content, to_utf8
+from edgeglad.data.readers.table import Table, cell_text
+from edgeglad.data.spreadsheet import escape
+
+_SHEET_ROWS = 1_048_576
+
+
+def parse_json(content: Content, encoding: str | None, *, as_typed: bool = True) -> Any:
+    """With `as_typed`, numbers stay text, so that an id such as 1e3 does not change."""
+    text = to_utf8(content.as_document(), encoding)
+    keep = str if as_typed else None
+    try:
+        return json.loads(text, parse_float=keep, parse_int=keep)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{content.where}, row {error.lineno}: is not valid JSON ({error.msg}). "
+            "If the file is cut off, copy it again; else correct that row."
+        ) from error
+    except (RecursionError, ValueError) as error:
+        raise InputError(f"{content.where}: is nested too deeply. Simplify it.") from error
+
+
+def records_table(where: str, records: Sequence[Any], *, from_file: bool = True) -> Table:
+    """One row for each mapping in `records`."""
+    keys: dict[Any, None] = {}
+    for number, record in enumerate(records, start=1):
+        if not isinstance(record, Mapping):
+            raise InputError(f"{where}, entry {number}: is not an object. Give names and values.")
+        keys.update(dict.fromkeys(record))
+    limits.check_count(where, len(keys) * len(records), "cells", limits.MAX_DENSE_CELLS // 10)
+    columns = [id_array(record.get(key) for record in records) for key in keys]
+    header = [str(key) for key in keys]
+    return Table(where, header, columns, lambda row: row + 1, from_file, row_word="entry")
+
+
+def json_table(where: str, document: Any) -> Table:
+    """GeoJSON points, a list of objects, or an object with one such list."""
+    if isinstance(document, dict) and document.get("type") == "Feature":
+        document = {"features": [document]}
+    if isinstance(document, dict) and isinstance(document.get("features"), list):
+        features = enumerate(document["features"], start=1)
+        return records_table(where, [_point(f"{where}, entry {n}", entry) for n, entry in features])
+    if isinstance(document, dict):
+        lists = [document[key] for key in ("servers", "nodes", "vertices") if key in document]
+        lists = lists or [value for value in document.values() if isinstance(value, list)]
+        document = lists[0] if len(lists) == 1 else None
+    if not isinstance(document, list):
+        raise InputError(f"{where}: holds no table. Give GeoJSON points, or a list of objects.")
+    if document and all(isinstance(row, list) and len(row) == 2 for row in document):
+        document = [{"source": source, "target": target} for source, target in document]
+    return records_table(where, document)
+
+
+def _point(where: str, feature: Any) -> dict[str, Any]:
+    try:
+        placed = (*names.LAT, *names.LON)
+        own = feature.get("properties") or {}
+        record = {key: value for key, value in own.items() if names.plain(key) not in placed}
+        if feature.get("id") is not None:
+            record.setdefault("id", feature["id"])
+        geometry = feature["geometry"] or {"type": "Point", "coordinates": [None, None]}
+        if geometry["type"] != "Point":
+            raise InputError(f"{where}: is a {geometry['type']}. Give a Point for each feature.")
+        return {**record, "lon": geometry["coordinates"][0], "lat": geometry["coordinates"][1]}
+    except (AttributeError, IndexError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{where}: is not a GeoJSON feature. Give it a Point with longitude and latitude."
+        ) from error
+
+
+def frame_table(where: str, frame: pd.DataFrame, *, from_file: bool) -> Table:
+    """A DataFrame. An index that has a name, or is not of integers, becomes the first column."""
+    if frame.index.names != [None] or frame.index.dtype.kind not in "iu":
+        unnamed = frame.index.names == [None]
+        clash = set(frame.index.names) & set(frame.columns)
+        frame = frame.reset_index(names="" if unnamed else None, drop=bool(clash))
+    columns = []
+    for _, series in frame.items():
+        nullable = series.hasnans and series.dtype.kind in "iub"  # as floats, long ids would round
+        columns.append(series.to_numpy(object) if nullable else series.to_numpy())
+    numbered = list(frame.columns) == list(range(frame.shape[1]))
+    header = None if numbered else [str(name).strip() for name in frame.columns]
+    line = (lambda row: row + 1) if from_file else int
+    return Table(where, header, columns, line, from_file=from_file)
+
+
+def _needs(where: str, extra: str) -> InputError:
+    return InputError(f"{where}: needs the {extra} extra. Run: pip install 'edgeglad[{extra}]'")
+
+
+def parquet_table(content: Content) -> Table:
+    where = content.where
+    try:
+        import pyarrow
+        import pyarrow.parquet
+    except ImportError as error:
+        raise _needs(where, "parquet") from error
+    try:
+        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content.data))
+        about = file.metadata
+        limits.check_count(where, about.num_rows, "rows", limits.MAX_LINKS)
+        stored = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
+        unpacked = max(stored, about.num_rows * about.num_columns * 8)
+        limits.check_unpacked(where, len(content.data), unpacked)
+        frame = file.read().to_pandas(integer_object_nulls=True)
+    except InputError:
+        raise
+    except (pyarrow.ArrowException, OSError, KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{where}: is cut off, damaged or not Parquet ({error}). Copy or save it again."
+        ) from error
+    return frame_table(where, frame, from_file=True)
+
+
+def sheet_as_csv(content: Content, sheet: str | None) -> tuple[bytes, list[str]]:
+    """A sheet of an xlsx file as CSV, with notes. The default is the first that is not empty."""
+    where = content.where
+    try:
+        import openpyxl
+    except ImportError as error:
+        raise _needs(where, "xlsx") from error
+    try:
+        _check_workbook(content)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(content.data), read_only=True, data_only=True)
+            if sheet is not None and sheet not in book.sheetnames:
+                raise InputError(f"{where}: has no sheet {sheet!r}. Choose from {book.sheetnames}.")
+            shown = [page for page in book.worksheets if page.sheet_state == "visible"]
+            for page in shown if sheet is None else [book[sheet]]:
+                if (text := _page_as_csv(where, page)).strip(',"\n'):
+                    others = sheet is None and len(book.sheetnames) > 1
+                    return text.encode(), [f"Read the sheet {page.title!r} of {where}."] * others
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever its zip and XML layers raise
+        raise InputError(
+            f"{where}: is cut off, damaged or not xlsx ({error}). Copy or save it again."
+        ) from error
+    raise InputError(f"{where}: the sheet is empty. Name another with --sheet.")
+
+
+def _check_workbook(content: Content) -> None:
+    with zipfile.ZipFile(io.BytesIO(content.data)) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        limits.check_unpacked(content.where, len(content.data), size)
+        limits.check_count(content.where, size, "bytes", limits.MAX_DOCUMENT_BYTES)
+        for member in archive.infolist():
+            with archive.open(member) as stream:
+                if b"<!ENTITY" in stream.read(member.file_size).replace(b"\0", b""):
+                    raise InputError(
+                        f"{content.where}: declares XML entities, which can expand without "
+                        "bound. Save it again from a spreadsheet program, or as CSV."
+                    )
+
+
+def _page_as_csv(where: str, page: Any) -> str:
+    page.reset_dimensions()  # the declared ones may be wrong, or huge
+    stream, cells = io.StringIO(), 0
+    writer = csv.writer(stream, lineterminator="\n")
+    for number, row in enumerate(page.iter_rows(values_only=True), start=1):
+        cells += len(row)
+        limits.check_count(where, number, "rows", _SHEET_ROWS)
+        limits.check_count(where, cells, "cells", limits.MAX_DENSE_CELLS // 10)
+        texts = [cell_text(value) for value in row]
+        # A comment in the first cell stays one.
+        writer.writerow(text if text.startswith("# ") else escape(text) for text in texts)
+    return stream.getvalue()

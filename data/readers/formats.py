@@ -1,0 +1,113 @@
+"""The table of graph formats, and how a file's format is told."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from edgeglad.data.errors import InputError
+from edgeglad.data.readers import bundles, markup, names
+from edgeglad.data.readers.content import Content
+from edgeglad.data.readers.documents import json_table, parse_json
+from edgeglad.data.readers.draft import Draft, numbered_ids
+from edgeglad.data.readers.link_list import named_ends, read_link_list
+from edgeglad.data.readers.matrices import find_grid, is_matrix, read_dense, read_matrix_market
+from edgeglad.data.readers.metis import read_metis
+from edgeglad.data.readers.objects import from_networkx
+from edgeglad.data.readers.openflights import name_routes
+from edgeglad.data.readers.options import ReadOptions
+from edgeglad.data.readers.table import Table
+from edgeglad.data.readers.tables import is_json, read_table
+from edgeglad.data.readers.vertices import read_vertices
+
+
+def read_link_table(source: Any, options: ReadOptions) -> Draft:
+    """A link list or a dense matrix, in any form that `read_table` takes."""
+    table = source
+    if not isinstance(source, Table):
+        table = read_table(
+            source,
+            (
+                *names.LINK_HEADER,
+                *map(str, {options.source_column, options.target_column} - {None}),
+            ),
+            header=options.header,
+            delimiter=options.delimiter,
+            decimal=options.decimal,
+            encoding=options.encoding,
+            sheet=options.sheet,
+        )
+    if options.links_format == "matrix":
+        return read_dense(table, options)
+    if options.source_column is None and options.links_format in (None, "openflights"):
+        if name_routes(table, force=options.links_format == "openflights"):
+            draft = read_link_list(table, options)
+            draft.routes = True
+            return draft
+        grid = find_grid(table)
+        labelled = grid is not None and grid.row_names and grid.column_names
+        if grid and (labelled or not named_ends(table)) and is_matrix(table, grid):
+            return read_dense(table, options)
+    return read_link_list(table, options)
+
+
+def _read_json(content: Content, options: ReadOptions) -> Draft:
+    where, document = content.where, parse_json(content, options.encoding)
+    if markup.is_node_link(document):
+        return from_networkx(where, markup.parse_node_link(where, document), options)
+    table = json_table(where, document)
+    if not (isinstance(document, dict) and "features" in document):
+        return read_link_table(table, options)
+    vertices, none = read_vertices(table, options), np.empty(0, np.int64)
+    ids = numbered_ids(len(table), 0, as_text=True) if vertices.ids is None else vertices.ids
+    if len(set(ids)) < len(ids):
+        raise InputError(f"{where}: several points share an id. Name another with --id-column.")
+    warning = f"{where}: has points and no links. To join it to links, give it as --vertices."
+    return Draft(where, ids, none, none, "declared", vertices=vertices, warnings=[warning])
+
+
+def _through_networkx(parse: Callable[[Content, str | None], Any]) -> Reader:
+    def read(content: Content, options: ReadOptions) -> Draft:
+        return from_networkx(content.where, parse(content, options.encoding), options)
+
+    return read
+
+
+Reader = Callable[[Content, ReadOptions], Draft]
+READERS: dict[str, Reader] = {
+    "list": read_link_table,
+    "matrix": read_link_table,
+    "openflights": read_link_table,
+    "metis": read_metis,
+    "mtx": read_matrix_market,
+    "graphml": _through_networkx(markup.parse_graphml),
+    "gml": _through_networkx(markup.parse_gml),
+    "json": _read_json,
+    "npz": bundles.read_npz,
+    "npy": bundles.read_npy,
+    "mat": bundles.read_mat,
+}
+_SUFFIXES = {".graph": "metis", ".metis": "metis", ".graphml": "graphml", ".gml": "gml"}
+_SUFFIXES |= {".npz": "npz", ".npy": "npy", ".mtx": "mtx"}
+
+
+def tell_format(content: Content) -> str:
+    """By the first bytes, else by the name. Any table is a "list" here."""
+    data = content.data
+    start = data[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if data.startswith(b"\x93NUMPY"):
+        return "npy"
+    if data.startswith(b"PK\x03\x04") and b".npy" in data[:200]:
+        return "npz"
+    if re.match(rb"MATLAB \d", data) or (content.suffix == ".mat" and b"\0" in data[:200]):
+        return "mat"
+    if re.match(rb"(?i)%+MatrixMarket", start):
+        return "mtx"
+    if start.startswith((b"<?xml", b"<graphml", b"<!DOCTYPE graphml")):
+        return "graphml"
+    if re.search(rb"(?m)^graph\s*\[", start):
+        return "gml"
+    return "json" if is_json(content) else _SUFFIXES.get(content.suffix, "list")

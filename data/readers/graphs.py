@@ -1,0 +1,149 @@
+"""Choosing the reader for a graph's source, and adding its vertices."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from edgeglad.data.arrays import Archive, parse_npy
+from edgeglad.data.errors import InputError
+from edgeglad.data.graph import Graph, id_array
+from edgeglad.data.graph_file import HEADER, load_graph
+from edgeglad.data.readers import names, objects
+from edgeglad.data.readers.assemble import assemble
+from edgeglad.data.readers.content import read_content
+from edgeglad.data.readers.draft import Draft, Vertices
+from edgeglad.data.readers.formats import READERS, read_link_table, tell_format
+from edgeglad.data.readers.matrices import from_matrix
+from edgeglad.data.readers.openflights import airport_codes, name_airports
+from edgeglad.data.readers.options import ReadOptions
+from edgeglad.data.readers.tables import read_table
+from edgeglad.data.readers.vertices import from_arrays, read_vertices
+
+
+def read_graph(source: Any, vertices: Any, options: ReadOptions) -> Graph:
+    if options.links_format not in (None, *READERS):
+        raise InputError(
+            f"There is no format {options.links_format!r}. Choose from {', '.join(READERS)}."
+        )
+    name = "graph"
+    if isinstance(source, str | os.PathLike):
+        if Path(source).is_dir():
+            source, vertices = _in_folder(Path(source), vertices)
+        source, name = _from_file(source, options)
+    if isinstance(source, Graph):
+        if vertices is None and options == ReadOptions():
+            return source
+        graph = _join(_from_graph(source, options), vertices, options, source.name)
+        return replace(graph, generated=source.generated)
+    draft = source if isinstance(source, Draft) else _from_object(source, options)
+    return _join(draft, vertices, options, name)
+
+
+def _in_folder(folder: Path, vertices: Any) -> tuple[Path, Any]:
+    links, listed = (sorted(folder.glob(f"{stem}.*")) for stem in ("links", "vertices"))
+    if len(links) != 1:
+        raise InputError(f"{folder}: is a folder without one links.csv. Name the file of links.")
+    return links[0], listed[0] if vertices is None and len(listed) == 1 else vertices
+
+
+def _from_file(path: Any, options: ReadOptions) -> tuple[Draft | Graph, str]:
+    content = read_content(path)
+    name = content.name
+    if name.lower() in ("links", "edges"):
+        name = Path(path).resolve().parent.name or name
+    form = options.links_format or tell_format(content)
+    if form == "npz" and HEADER in (archive := Archive(content.where, content.data)):
+        return load_graph(archive), name
+    draft = READERS[form](content, options)
+    draft.warnings += content.warnings
+    return draft, name
+
+
+def _from_graph(graph: Graph, options: ReadOptions) -> Draft:
+    own = Vertices(graph.name, graph.vertex_count, None, graph.positions, graph.geographic)
+    own.features, own.labels = graph.features, graph.labels
+    weight = None if options.unweighted else graph.link_weight
+    draft = Draft(graph.name, graph.ids, graph.links[:, 0], graph.links[:, 1], "declared", weight)
+    draft.undirected, draft.vertices, draft.notes = True, own, list(graph.notes)
+    return draft
+
+
+def _from_object(source: Any, options: ReadOptions) -> Draft:
+    if isinstance(source, pd.DataFrame):
+        if len(source) > 2 and source.index.equals(source.columns) and source.shape[1] > 2:
+            if source.columns.equals(pd.RangeIndex(len(source))):
+                return objects.from_array(
+                    "the DataFrame", source.to_numpy(), options, as_text=False
+                )
+            draft = from_matrix("the DataFrame", source.to_numpy(), options, as_text=False)
+            return replace(draft, ids=id_array(source.index), naming="declared")
+        return read_link_table(source, options)
+    if objects.is_networkx(source):
+        return objects.from_networkx("the NetworkX graph", source, options)
+    if hasattr(type(source), "to_homogeneous"):
+        raise InputError("The PyG data has several types of node. Pass data.to_homogeneous().")
+    if hasattr(source, "num_nodes") and hasattr(source, "edge_index"):
+        return objects.from_pyg(source, options)
+    if hasattr(source, "tocoo"):
+        return from_matrix("the SciPy matrix", source, options, as_text=False)
+    if isinstance(array := objects.to_numpy(source), np.ndarray):
+        return objects.from_array("the array", np.asarray(array), options, as_text=False)
+    if hasattr(source, "num_node_features"):
+        raise InputError("This is a PyG data set. Pass one of its graphs, such as dataset[0].")
+    if isinstance(source, Iterable) and not isinstance(source, Mapping | bytes):
+        if not hasattr(source, "read"):
+            return objects.from_pairs(source, options)
+    raise InputError(
+        f"Cannot make a graph from {type(source).__name__}. Give a path, PyG data, a NetworkX "
+        "graph, a SciPy matrix, a DataFrame, an array or a list of pairs."
+    )
+
+
+def _join(draft: Draft, source: Any, options: ReadOptions, name: str) -> Graph:
+    if source is None:
+        return assemble(draft, None, options, name)
+    if isinstance(source, str | os.PathLike):
+        source = read_content(source)
+        if tell_format(source) == "npy":
+            source = parse_npy(source.where, source.data)
+    if isinstance(source := objects.to_numpy(source), Mapping | np.ndarray | list | tuple):
+        return assemble(draft, _vertices_in_memory(source, options), options, name)
+    given = (options.id_column, options.lat_column, options.lon_column, options.x_column)
+    table = read_table(
+        source,
+        (*names.VERTEX_HEADER, *(column for column in given if isinstance(column, str))),
+        header=options.vertices_header,
+        delimiter=options.delimiter,
+        decimal=options.decimal,
+        encoding=options.encoding,
+        sheet=options.vertices_sheet,
+    )
+    flights = name_airports(table) and draft.routes and options.id_column is None
+    vertices = read_vertices(table, options, None if draft.naming == "numbers" else draft.ids)
+    if not flights:
+        return assemble(draft, vertices, options, name)
+    # The two files were last updated at different times, and most airports have no route.
+    graph = assemble(draft, vertices, replace(options, drop_unknown=True, drop_isolated=True), name)
+    codes = airport_codes(table)
+    notes = (*graph.notes, "Named the airports by their codes.")
+    return replace(graph, ids=id_array(codes[key] for key in graph.ids), notes=notes)
+
+
+def _vertices_in_memory(source: Any, options: ReadOptions) -> Vertices:
+    """A mapping from ids to positions, [n, 2] positions, or a flat list of ids."""
+    where = "the vertices"
+    rows = list(source.values()) if isinstance(source, Mapping) else source
+    if not isinstance(source, Mapping) and not (len(rows) and np.ndim(rows[0])):
+        return Vertices(where, len(rows), id_array(rows))
+    if len({np.shape(row) for row in rows[:100_000]}) > 1:
+        raise InputError(f"{where}: the positions differ in length. Give two numbers for each.")
+    vertices = from_arrays(where, len(rows), options, rows, None, None)
+    vertices.ids = id_array(source) if isinstance(source, Mapping) else None
+    return vertices

@@ -1,0 +1,74 @@
+"""What a user can say about input that cannot be told from the input itself."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
+
+from edgeglad.data.errors import InputError
+
+Column = str | int | None
+_T = TypeVar("_T", "ReadOptions", "NetworkOptions")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The options of `as_graph`. docs/formats.md explains each."""
+
+    links_format: str | None = None
+    source_column: Column = None
+    target_column: Column = None
+    weight_column: Column = None
+    id_column: Column = None
+    lat_column: Column = None
+    lon_column: Column = None
+    x_column: Column = None
+    y_column: Column = None
+    label_column: Column = None
+    feature_columns: str | Sequence[str | int] | None = None
+    header: bool | None = None
+    vertices_header: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    vertices_sheet: str | None = None
+    relation: str | None = None
+    geographic: bool | None = None
+    drop_unknown: bool = False
+    drop_isolated: bool = False
+
+    @property
+    def unweighted(self) -> bool:
+        return str(self.weight_column).lower() == "none" and self.weight_column is not None
+
+
+@dataclass(frozen=True)
+class NetworkOptions:
+    """The options of `as_network`. docs/formats.md explains each."""
+
+    network: Any = None
+    latency: Any = None
+    latency_unit: str | None = None
+    round_trip: bool | None = None
+    bandwidth: Any = None
+    bandwidth_unit: str | None = None
+    server_name_column: Column = None
+    server_lat_column: Column = None
+    server_lon_column: Column = None
+    servers_encoding: str | None = None
+
+
+def make_options(kind: type[_T], given: dict[str, Any]) -> _T:
+    types = {field.name: str(field.type) for field in fields(kind)}
+    for name, value in given.items():
+        if name not in types:
+            close = difflib.get_close_matches(name, types, n=1, cutoff=0.5)
+            hint = f"Did you mean {close[0]!r}? " if close else ""
+            raise InputError(f"There is no option {name!r}. {hint}Choose from {', '.join(types)}.")
+        for word, wanted in (("bool", bool), ("str | None", str)):
+            if types[name].startswith(word) and not isinstance(value, wanted | None):
+                raise InputError(f"Expected {name} to be a {wanted.__name__} (got {value!r}).")
+    return kind(**given)

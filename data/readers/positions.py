@@ -1,0 +1,149 @@
+"""Finding positions in a table, checking them, and standing in for those that are missing."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from edgeglad.data.errors import InputError
+from edgeglad.data.geo import distances, from_sphere, to_sphere
+from edgeglad.data.links import counted
+from edgeglad.data.readers import names
+from edgeglad.data.readers.options import ReadOptions
+from edgeglad.data.readers.table import Table, cell_text
+
+_FAR_KM = 500
+_POINT = re.compile(r"POINT ?Z? ?\( ?(\S+) ([^\s)]+)", re.IGNORECASE)
+
+
+class Positions(NamedTuple):
+    values: np.ndarray  # [rows, 2], NaN where a row has none
+    geographic: bool
+    columns: tuple[int, ...]
+
+
+def _by_word(table: Table, spellings: Sequence[str]) -> int | None:
+    """A column with one of these names, or the only one with such a word, as in `stop_lat`."""
+    if (column := table.find(*spellings)) is not None:
+        return column
+    found = [
+        at for at, name in enumerate(table.header or ()) if {*names.words(name)} & {*spellings}
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def read_positions(table: Table, options: ReadOptions, flag: str = "--") -> Positions | None:
+    """The positions in `table`, if it has any. `flag` starts the flags named in messages."""
+    lat = table.choose(options.lat_column, f"{flag}lat-column")
+    lon = table.choose(options.lon_column, f"{flag}lon-column")
+    if options.x_column is None and options.y_column is None:
+        lat = _by_word(table, names.LAT) if lat is None else lat
+        lon = _by_word(table, names.LON) if lon is None else lon
+    if lat is not None and lon is not None:
+        return _pairs(table, lat, lon, True)
+    x = table.choose(options.x_column, "--x-column", *names.X)
+    y = table.choose(options.y_column, "--y-column", *names.Y)
+    if x is not None and y is not None and not (len(table) and np.ndim(table.columns[x][0])):
+        return _pairs(table, y, x, True) if options.geographic else _pairs(table, x, y, False)
+    exact = table.find(*names.LAT, *names.LON) is not None
+    if exact or {options.lat_column, options.lon_column, options.x_column, options.y_column} != {
+        None
+    }:
+        raise InputError(
+            f"{table.where}: has {table.titles()}, and only one half of a position was found. "
+            f"Name both with {flag}lat-column and {flag}lon-column."
+        )
+    return _in_one_column(table, options)
+
+
+def _pairs(table: Table, first: int, second: int, geographic: bool) -> Positions:
+    parse = table.degrees if geographic else table.numbers
+    values = np.column_stack([parse(first), parse(second)])
+    for axis, column in enumerate((first, second)):
+        halved = np.isnan(values[:, axis]) & ~np.isnan(values[:, 1 - axis])
+        table.check(column, ~halved, "both halves of the position, or neither")
+    return Positions(values, geographic, (first, second))
+
+
+def _in_one_column(table: Table, options: ReadOptions) -> Positions | None:
+    """WKT points, or pairs such as NetworkX's `pos`."""
+    column = table.find(*names.GEOMETRY, "pos", "position")
+    if column is None:
+        return None
+    values, wkt = np.full((len(table), 2), np.nan), False
+    for row, cell in enumerate(table.columns[column]):
+        point = None if np.ndim(cell) else _POINT.match(cell_text(cell))
+        wkt = wkt or point is not None
+        try:
+            if point or np.ndim(cell):
+                values[row] = (float(point[2]), float(point[1])) if point else cell[:2]
+            elif cell_text(cell):
+                return None
+        except (TypeError, ValueError):
+            raise table.error(row, f"{cell!r} is not a position. Give two numbers.") from None
+    return Positions(values, wkt or bool(options.geographic), (column,))
+
+
+def check_positions(
+    positions: np.ndarray, geographic: bool, ids: Sequence[object] | np.ndarray,
+    at: Callable[[int], str],
+) -> list[str]:  # fmt: skip
+    """Refuse impossible positions, and return warnings about unlikely ones. NaN passes."""
+    first, second = positions.T
+    bad = (np.abs(positions) > 1e150).any(axis=1)
+    if geographic:
+        bad |= (np.abs(first) > 90) | (second < -180) | (second > 360)
+    if bad.any():
+        row = int(np.argmax(bad))
+        what, remedy = f"the position {first[row]:g}, {second[row]:g}", "Give finite numbers."
+        if geographic:
+            what = f"longitude {second[row]:g}, outside -180 to 360"
+            if abs(first[row]) > 90:
+                what = f"latitude {first[row]:g}, outside -90 to 90"
+            remedy = (
+                "Correct it. If latitude and longitude are swapped, swap the names of their "
+                "columns; if they are not degrees, name them x and y."
+            )
+        raise InputError(f"{at(row)}: {ids[row]!r} has {what}. {remedy}")
+    origin = (first == 0) & (second == 0)
+    others = positions[~origin & ~np.isnan(first)] if origin.any() else positions[:0]
+    if not len(others):
+        return []
+    gap = distances(others, np.zeros((1, 2)), geographic).min()
+    if gap <= (_FAR_KM if geographic else 2 * np.hypot(*np.ptp(others, axis=0))):
+        return []
+    if not geographic and len(others) < 3:
+        return []
+    row = int(np.argmax(origin))
+    more = f" and {counted(int(origin.sum()) - 1, 'other')} are" if origin.sum() > 1 else " is"
+    return [
+        f"{at(row)}: {ids[row]!r}{more} at exactly 0, 0, far from all others. That often stands "
+        "for an unknown position: correct it, or leave it empty."
+    ]
+
+
+def fill_from_neighbours(positions: np.ndarray, links: np.ndarray, geographic: bool) -> np.ndarray:
+    """Give each row of NaN the mean position of its neighbours, working outwards.
+
+    Rows stay NaN if no path leads to a known position.
+    """
+    from scipy.sparse import csr_array
+
+    n = len(positions)
+    both = np.concatenate([links, links[:, ::-1]])
+    adjacent = csr_array((np.ones(len(both)), (both[:, 0], both[:, 1])), shape=(n, n))
+    known = ~np.isnan(positions[:, 0])
+    points = np.nan_to_num(to_sphere(positions) if geographic else positions)
+    mass = np.column_stack([points, known])  # zero in every row that is not yet known
+    given, frontier = known.copy(), np.flatnonzero(known)
+    while len(frontier):
+        reached = np.unique(adjacent[frontier].indices)
+        frontier = reached[~known[reached]]
+        sums = adjacent[frontier] @ mass
+        mass[frontier], known[frontier] = sums / sums[:, -1:], True
+    filled, new = positions.copy(), known & ~given
+    filled[new] = from_sphere(mass[new, :-1]) if geographic else mass[new, :-1]
+    return filled

@@ -1,0 +1,84 @@
+"""`read_table`: the one way in for every table that a user gives."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from edgeglad.data.errors import InputError
+from edgeglad.data.readers import documents, names
+from edgeglad.data.readers.content import Content, read_content, to_utf8
+from edgeglad.data.readers.delimited import parse_delimited
+from edgeglad.data.readers.table import Table
+
+_REFUSED = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook. Save it as xlsx or CSV",
+    b"\x80\x02": "a pickle, which could run any code. Load it yourself, and pass the object",
+    b"\x80\x04\x95": "a pickle, which could run any code. Load it yourself, and pass the object",
+    b"\x80\x05\x95": "a pickle, which could run any code. Load it yourself, and pass the object",
+    b"version https://git-lfs": "a Git LFS pointer, not the data. Run: git lfs pull",
+    b"<!doctype html": "a web page, not the data. Download the raw file",
+    b"<html": "a web page, not the data. Download the raw file",
+}
+
+
+def is_json(content: Content) -> bool:
+    start = content.data[:200].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    return content.suffix in (".json", ".geojson") or bool(re.match(rb'\s*\[?\s*\{\s*"', start))
+
+
+def read_table(
+    source: Any,
+    known: Iterable[str] = (),
+    *,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Table:
+    """Read delimited text, xlsx, Parquet, JSON records or GeoJSON points, or take a DataFrame.
+
+    Args:
+        source: a path, which may be compressed, or a DataFrame.
+        known: column names to expect. They help to find the header under a title.
+        header, delimiter, decimal, encoding, sheet: what is otherwise told from the file.
+    """
+    if decimal not in (None, ".", ","):
+        raise InputError(f"{decimal!r} cannot be the decimal mark. Give '.' or ','.")
+    if isinstance(source, pd.DataFrame):
+        table = documents.frame_table("the DataFrame", source, from_file=False)
+    elif isinstance(source, Content | str | os.PathLike):
+        content = source if isinstance(source, Content) else read_content(source)
+        plain = frozenset(map(names.plain, known))
+        if content.data.startswith(b"PAR1") and b"\0" in content.data:
+            table = documents.parquet_table(content)
+        elif content.data.startswith(b"PK\x03\x04") and content.suffix not in (".pt", ".pth"):
+            text, notes = documents.sheet_as_csv(content, sheet)
+            table = parse_delimited(content.where, text, plain, header, ",")
+            table.notes += notes
+            table.likely_decimal = "."
+        elif is_json(content):
+            table = documents.json_table(content.where, documents.parse_json(content, encoding))
+        else:
+            _refuse_other_formats(content)
+            text = to_utf8(content, encoding)
+            table = parse_delimited(content.where, text, plain, header, delimiter)
+        table.warnings += content.warnings
+    else:
+        raise InputError(f"Expected a path or a DataFrame (got {type(source).__name__}).")
+    table.decimal = decimal
+    return table
+
+
+def _refuse_other_formats(content: Content) -> None:
+    start = content.data[:40].lstrip().lower()
+    if content.suffix in (".pt", ".pth", ".pkl", ".pickle", ".gpickle"):
+        start = b"\x80\x02"
+    for magic, what in _REFUSED.items():
+        if start.startswith(magic):
+            raise InputError(f"{content.where}: is {what}.")

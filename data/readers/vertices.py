@@ -1,0 +1,219 @@
+"""A table with one vertex in each row: its id, position, features and class."""
+
+from __future__ import annotations
+
+import fnmatch
+import re
+from typing import Any
+
+import numpy as np
+
+from edgeglad.data.errors import InputError
+from edgeglad.data.limits import MAX_DENSE_CELLS, check_count
+from edgeglad.data.readers import names
+from edgeglad.data.readers.draft import Vertices
+from edgeglad.data.readers.numbers import looks_numeric
+from edgeglad.data.readers.options import ReadOptions
+from edgeglad.data.readers.positions import read_positions
+from edgeglad.data.readers.table import Table, cell_text
+
+_FEATURE = re.compile(r"(?:features?|feat|f|x|emb|embedding)\d+")
+
+
+def read_vertices(
+    table: Table, options: ReadOptions, linked: np.ndarray | None = None, *, with_ids: bool = True
+) -> Vertices:
+    """`linked` holds ids that the links use, which tells the id column from others like it."""
+    vertices = Vertices(table.where, len(table), locate=table.at)
+    found = read_positions(table, options)
+    used = set(found.columns) if found else set()
+    read = []
+    id_at = _id_column(table, options, used, linked) if with_ids else None
+    if id_at is not None:
+        (codes,), ids = table.ids(id_at)
+        vertices.ids = ids[codes]
+        used.add(id_at)
+        read.append(f"ids from {table.title(id_at)}")
+    if found:
+        vertices.positions, vertices.geographic = found.values, found.geographic
+        kind = "latitude and longitude" if found.geographic else "x and y"
+        read.append(f"{kind} from {' and '.join(map(table.title, found.columns))}")
+    if columns := _feature_columns(table, options, used):
+        vertices.features = _features(table, columns)
+        used.update(columns)
+        read.append(f"{vertices.features.shape[1]} features")
+    usual = (*names.LABEL, "y") if table.find(*names.X) is None or columns else names.LABEL
+    label_at = table.choose(options.label_column, "--label-column", *usual)
+    if label_at is not None and (options.label_column is not None or label_at not in used):
+        texts = table.text(label_at)
+        # Drawing tools call a vertex's caption its label; classes repeat, or are numbers.
+        repeats = 2 * len(set(texts)) <= len(texts) or all(map(str.isdecimal, texts))
+        if options.label_column is not None or repeats:
+            vertices.labels = class_numbers(texts)
+            used.add(label_at)
+            read.append(f"classes from {table.title(label_at)}")
+    unused = [column for column in range(table.width) if column not in used]
+    if with_ids and not found and len(decimals := _decimal_columns(table, unused)) >= 2:
+        flags = "--lat-column and --lon-column, or --x-column and --y-column"
+        titles = " and ".join(map(table.title, decimals[:2]))
+        if table.header is None:
+            raise InputError(
+                f"{table.where}: has no header, so what {titles} hold cannot be told. "
+                f"Add a header such as id,lat,lon, or name them with {flags}, counting from 0."
+            )
+        table.warnings.append(
+            f"{table.where}: no positions were read. If {titles} are, give {flags}."
+        )
+    if read:
+        vertices.notes.append(f"Read {', '.join(read)} of {table.where}.")
+    if unused and with_ids:
+        more = " and more" if len(unused) > 6 else ""
+        vertices.notes.append(f"Did not use {', '.join(map(table.title, unused[:6]))}{more}.")
+    vertices.notes += table.notes
+    vertices.warnings = table.warnings
+    return vertices
+
+
+def _decimal_columns(table: Table, columns: list[int]) -> list[int]:
+    def numeric(column: int) -> bool:
+        cells = [text for cell in table.columns[column][:20] if (text := cell_text(cell))]
+        return bool(cells) and all(map(looks_numeric, cells))
+
+    return [column for column in columns[:50] if numeric(column)]
+
+
+def _id_column(
+    table: Table, options: ReadOptions, used: set[int], linked: np.ndarray | None
+) -> int | None:
+    if options.id_column is not None:
+        return table.choose(options.id_column, "--id-column")
+    free = [column for column in range(table.width) if column not in used]
+    if table.header is None:
+        return 0 if 0 in free else None
+    suffixed = [at for at in free if names.words(table.header[at])[-1:] == ["id"]]
+    ranked = [table.find(*names.ID), *suffixed, table.find(*names.NAME[:-1])]
+    first = names.plain(table.header[0]) if free[:1] == [0] else None
+    if first is not None and not _FEATURE.fullmatch(first) and first not in names.LABEL[1:]:
+        described = first in ("label", "y", "features") and table.columns[0].dtype != object
+        ranked.append(None if described else 0)
+    candidates = [column for column in ranked if column is not None]
+    if candidates and linked is not None and len(linked) and len(free) > 1:
+        sample = {str(item) for item in linked[:100]}
+        if sample.isdisjoint(table.text(candidates[0])):
+            others = (at for at in (*candidates[1:], *free[:20]) if _holds(table, at, sample))
+            return next(others, candidates[0])
+    return candidates[0] if candidates else None
+
+
+def _holds(table: Table, column: int, ids: set[str]) -> bool:
+    return ids <= {cell_text(cell) for cell in table.columns[column]}
+
+
+def _feature_columns(table: Table, options: ReadOptions, used: set[int]) -> list[int]:
+    header, given = table.header or (), options.feature_columns
+    if given is None:
+        numbered = [at for at, name in enumerate(header) if _FEATURE.fullmatch(names.plain(name))]
+        whole = [
+            at
+            for at in (table.find("features", "feat", "feature"), table.find("x"))
+            if at is not None
+        ]
+        whole = [at for at in whole if len(table) and np.ndim(table.columns[at][0]) == 1]
+        return [column for column in numbered or whole[:1] if column not in used]
+    columns: list[int] = []
+    for pattern in given.split(",") if isinstance(given, str) else given:
+        pattern = str(pattern).strip()
+        matches = [
+            at
+            for at, name in enumerate(header)
+            if at not in used and fnmatch.fnmatch(name, pattern)
+        ]
+        columns += matches or [table.choose(pattern, "--feature-columns") or 0]
+    return columns
+
+
+def _features(table: Table, columns: list[int]) -> np.ndarray:
+    if len(columns) == 1 and len(table) and np.ndim(table.columns[columns[0]][0]) == 1:
+        return feature_matrix(table.where, list(table.columns[columns[0]]), len(table))
+    features = np.empty((len(table), len(columns)), dtype=np.float32)
+    for at, column in enumerate(columns):
+        values = table.numbers(column)
+        table.check(column, np.abs(values) <= np.finfo(np.float32).max, "a finite number")
+        features[:, at] = values
+    return features
+
+
+def feature_matrix(where: str, values: Any, count: int) -> np.ndarray:
+    """float32 [count, f] from a dense or sparse matrix, or from a list of rows."""
+    if hasattr(values, "toarray"):
+        check_count(where, values.shape[0] * values.shape[1], "feature values", MAX_DENSE_CELLS)
+        values = values.astype(np.float32).toarray()
+    try:
+        with np.errstate(over="ignore"):
+            features = np.asarray(values, dtype=np.float32)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{where}: the features are not a matrix of numbers. Give each vertex as many."
+        ) from error
+    if features.ndim == 0 or len(features) != count:
+        raise InputError(
+            f"{where}: the features have the shape {features.shape}, but there are {count:,} "
+            "vertices. Give one row for each."
+        )
+    features = features.reshape(count, -1) if count else features
+    if not (finite := np.isfinite(features).all(axis=-1)).all():
+        raise InputError(
+            f"{where}: row {np.argmin(finite)} of the features is not finite. Replace NaN and inf."
+        )
+    return features
+
+
+def class_numbers(values: np.ndarray) -> np.ndarray:
+    """Classes from 0: the values themselves if they can be, else their rank. Empty gives -1."""
+    if values.dtype.kind in "iub" and values.min(initial=0) >= 0:
+        return values.astype(np.int64)
+    texts = [cell_text(value) for value in values.tolist()]
+    distinct = sorted(set(texts) - {""})
+    if all(re.fullmatch(r"-1|[0-9]{1,6}", text) for text in distinct) and distinct != ["-1", "1"]:
+        number = {text: int(text) for text in distinct}
+    else:
+        number = {text: rank for rank, text in enumerate(distinct)}
+    return np.array([number.get(text, -1) for text in texts], dtype=np.int64)
+
+
+def from_arrays(
+    where: str,
+    count: int,
+    options: ReadOptions,
+    positions: Any,
+    features: Any,
+    labels: Any,
+    geographic: bool = False,
+) -> Vertices:
+    """Arrays that each have one row for each vertex, or are None."""
+    vertices = Vertices(where, count, geographic=geographic or bool(options.geographic))
+    vertices.locate = lambda row: f"{where}, vertex {row}"
+    if features is not None:
+        vertices.features = feature_matrix(where, features, count)
+    if positions is not None:
+        positions = np.asarray(positions)
+        if positions.shape in ((count, 2), (count, 3)) and positions.dtype.kind in "iuf":
+            vertices.positions = positions[:, :2].astype(np.float64)
+            kind = "latitude and longitude" if vertices.geographic else "x and y"
+            vertices.notes.append(f"Took the first two columns of the positions as {kind}.")
+        else:
+            raise InputError(
+                f"{where}: expected positions of shape ({count}, 2) (got {positions.shape} of "
+                f"{positions.dtype}). Give two numbers for each vertex."
+            )
+    if labels is not None:
+        labels = np.asarray(labels)
+        if labels.ndim == 2 and len(labels) == count and labels.shape[1] > 1:
+            one_hot = ((labels == 1).sum(axis=1) == 1) & ((labels != 0).sum(axis=1) == 1)
+            labels = labels.argmax(axis=1) if one_hot.all() else labels
+        fractions = labels.dtype.kind == "f" and (np.nan_to_num(labels) % 1 != 0).any()
+        if labels.size == count and not fractions:
+            vertices.labels = class_numbers(labels.ravel())
+        else:
+            vertices.notes.append("Did not use the labels: they are not one class for each vertex.")
+    return vertices
