@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +14,16 @@ from torch import Tensor
 from edgeglad.models.layer import Operator, layer_kind
 from edgeglad.models.shard import Shard
 from edgeglad.models.spec import ModelSpec
+
+_GENERATOR_LOCK = threading.Lock()
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Borrow torch's global generator, the only one that PyG's layers draw their weights from."""
+    with _GENERATOR_LOCK, torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(seed)
+        yield
 
 
 class Network(torch.nn.Module):
@@ -23,8 +36,7 @@ class Network(torch.nn.Module):
         super().__init__()
         self.spec = spec
         self.kind = layer_kind(spec.name)
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(seed)
+        with seeded(seed):
             layers = [self.kind.build(*widths) for widths in spec.layer_widths]
         self.convs = torch.nn.ModuleList(layers)
 

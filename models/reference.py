@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 import torch
 
-from edgeglad.models.network import Network
+from edgeglad.models.network import Network, seeded
 
 
 def whole_graph_outputs(network: Network, links: np.ndarray, features: np.ndarray) -> np.ndarray:
     """float32 [vertices, widths[-1]], computed on the CPU without any of the shard code."""
     edge_index = torch.from_numpy(np.concatenate([links, links[:, ::-1]]).T.copy())
     rows = torch.tensor(features, dtype=torch.float32)
-    with torch.no_grad(), torch.random.fork_rng(devices=[]):
+    with torch.no_grad(), seeded(0):
         for layer, widths in enumerate(network.spec.layer_widths):
             conv = network.kind.build_default(*widths).eval()
             conv.load_state_dict(network.convs[layer].state_dict())

@@ -85,7 +85,7 @@ def _from_state(state: Mapping[str, Tensor], where: str) -> Network:
 
 
 def _group_by_layer(state: Mapping[str, Tensor], parameters: set[str]) -> dict[str, Layer] | None:
-    """The layers by prefix, in order; None unless each has exactly `parameters` and none is left."""
+    """The layers by prefix, in order, or None unless each has exactly `parameters`."""
     layers: dict[str, Layer] = defaultdict(dict)
     for name, value in state.items():
         own = [one for one in parameters if f".{name}".endswith(f".{one}")]

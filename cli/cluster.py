@@ -1,0 +1,96 @@
+"""`edgeglad cluster`: profile every host and measure the links between them."""
+
+from __future__ import annotations
+
+import itertools
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from edgeglad.cli.output import print_table, progress_bar, say, warn
+from edgeglad.cli.profile import Budget, Models, Threads, check_writable
+from edgeglad.cli.run import Timeout, exit_on_failed_run
+from edgeglad.data.errors import InputError
+
+if TYPE_CHECKING:
+    from edgeglad.profiler import Fleet
+
+Coordinate = Annotated[float | None, typer.Option(metavar="NUMBER", help="This host's position.")]
+
+
+def register(app: typer.Typer) -> None:
+    app.command("cluster")(cluster)
+
+
+def cluster(
+    out: Annotated[
+        Path, typer.Option(metavar="FOLDER", help="Where rank 0 writes servers and profiles.")
+    ],
+    name: Annotated[
+        str | None, typer.Option(help="This server's name; by default the host's.")
+    ] = None,
+    lat: Coordinate = None,
+    lon: Coordinate = None,
+    x: Coordinate = None,
+    y: Coordinate = None,
+    model: Models = None,
+    device: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="auto, cpu or cuda:N. Repeat it for each worker of this host."
+        ),
+    ] = None,
+    threads: Threads = None,
+    budget: Budget = 60.0,
+    timeout: Timeout = 60.0,
+) -> None:
+    """Measure a cluster and write a servers file. Start it with torchrun on every host."""
+    given = tuple(value for value in (lat, lon, x, y) if value is not None)
+    if given and (len(given) != 2 or (None in (lat, lon) and None in (x, y))):
+        raise InputError("Give a position as --lat and --lon, or as --x and --y.")
+    if os.environ.get("RANK") == "0":
+        check_writable(out / "servers.json")
+    from edgeglad.runtime import measure_cluster
+
+    devices = device or ["auto"]
+    with exit_on_failed_run(), progress_bar() as progress:
+        fleet = measure_cluster(
+            model or "all",
+            name=name,
+            position=(given[0], given[1]) if given else None,
+            geographic=lat is not None,
+            device=devices[int(os.environ.get("LOCAL_RANK", 0)) % len(devices)],
+            threads=threads,
+            budget_seconds=budget,
+            timeout_seconds=timeout,
+            progress=progress,
+        )
+    if fleet is not None:
+        servers_file = fleet.save(out)
+        print_cluster(fleet)
+        say(f"Wrote {servers_file}, for `edgeglad place --servers`")
+
+
+def print_cluster(fleet: Fleet) -> None:
+    network, names = fleet.network, fleet.network.names
+    print_table(
+        ("server", "rank", "host", "device", "threads"),
+        [
+            (server.name, rank, server.host, server.device, server.threads)
+            for rank, server in enumerate(network.servers)
+        ],
+    )
+    latency, bandwidth = network.latency_seconds, network.bandwidth_bytes_per_second
+    if len(names) > 1 and latency is not None and bandwidth is not None:
+        print_table(
+            ("from", "to", "latency ms", "MB/s"),
+            [
+                (names[i], names[j], f"{latency[i, j] * 1e3:.3f}", f"{bandwidth[i, j] / 1e6:,.1f}")
+                for i, j in itertools.permutations(range(len(names)), 2)
+            ],
+        )
+    for name, profile in zip(names, fleet.profiles, strict=True):
+        for warning in profile.warnings:
+            warn(f"{name}: {warning}")

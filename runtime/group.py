@@ -1,0 +1,122 @@
+"""Messages between workers over gloo, each with a time-out and a name to blame."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
+from types import TracebackType
+from typing import Any, NoReturn
+
+import torch
+import torch.distributed as dist
+from torch import Tensor
+
+from edgeglad.runtime.errors import RunError, server_names
+from edgeglad.runtime.meeting import Meeting
+from edgeglad.runtime.roll_call import RollCall
+
+CONTROL_TAG = 0
+
+Pending = list[tuple[int, Any]]
+"""Messages under way: the peer, and gloo's handle."""
+
+
+class Group:
+    """The connected workers. Use it in a `with` block, which tells the others of a failure.
+
+    Messages go point to point, so a server waits only for the peers it needs. Tensors are
+    contiguous, on the CPU and of the size that the other end expects: gloo checks none of that.
+    torch's default process group is left alone.
+    """
+
+    def __init__(self, meeting: Meeting, names: Sequence[str]) -> None:
+        self.rank, self.size, self.names = meeting.rank, meeting.size, names
+        self._timeout_seconds = meeting.timeout_seconds
+        self._roll_call = RollCall(meeting, names)
+        self.bytes_sent = [0] * self.size
+        """Payload handed to gloo for each peer, without control messages."""
+        try:
+            self._gloo = dist.ProcessGroupGloo(
+                dist.PrefixStore("gloo", meeting.store),
+                self.rank,
+                self.size,
+                timedelta(seconds=meeting.timeout_seconds),
+            )
+        except RuntimeError as error:
+            self._roll_call.waiting_for = self.rank
+            raise RunError(
+                f"The workers could not connect: {self._roll_call.raise_alarm() or error} If the "
+                "hosts have several interfaces, name the right one in GLOO_SOCKET_IFNAME."
+            ) from error
+
+    def __enter__(self) -> Group:
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        if isinstance(error, Exception) and not isinstance(error, RunError):
+            failure = f"{type(error).__name__}: {error}"
+            self._roll_call.raise_alarm(failure)
+            raise RunError(f"{server_names(self.names, [self.rank])} failed: {failure}") from error
+        self._roll_call.stop()
+
+    def send(self, tensors: Mapping[int, Tensor], tag: int = CONTROL_TAG) -> Pending:
+        """Start sending a tensor to each peer named."""
+        if tag != CONTROL_TAG:
+            for peer, tensor in tensors.items():
+                self.bytes_sent[peer] += tensor.nbytes
+        return self._start(self._gloo.send, tensors, tag)
+
+    def receive(self, tensors: Mapping[int, Tensor], tag: int = CONTROL_TAG) -> Pending:
+        """Start filling a tensor from each peer named."""
+        return self._start(self._gloo.recv, tensors, tag)
+
+    def wait(self, pending: Pending, extra_seconds: float = 0.0) -> None:
+        deadline = time.monotonic() + self._timeout_seconds + extra_seconds
+        for peer, work in pending:
+            if self._roll_call.verdict:
+                self._give_up(peer)
+            self._roll_call.waiting_for = peer
+            try:
+                work.wait(timedelta(seconds=max(deadline - time.monotonic(), 0.01)))
+            except RuntimeError:
+                self._give_up(peer)
+        self._roll_call.waiting_for = None
+
+    def barrier(self, extra_seconds: float = 0.0) -> None:
+        """Return once all have called it. Each round doubles the workers one has heard of."""
+        for step in range((self.size - 1).bit_length()):
+            before, after = (self.rank - 2**step) % self.size, (self.rank + 2**step) % self.size
+            pending = self.receive({before: torch.empty(1)}) + self.send({after: torch.zeros(1)})
+            self.wait(pending, extra_seconds)
+
+    def gather(self, message: bytes) -> list[bytes]:
+        """Every worker's non-empty `message` on rank 0, and nothing on the others."""
+        if self.rank:
+            self.wait(self.send({0: torch.tensor([len(message)])}))
+            self.wait(self.send({0: torch.frombuffer(bytearray(message), dtype=torch.uint8)}))
+            return []
+        lengths = {peer: torch.zeros(1, dtype=torch.int64) for peer in range(1, self.size)}
+        self.wait(self.receive(lengths))
+        bodies = {peer: torch.empty(int(n), dtype=torch.uint8) for peer, n in lengths.items()}
+        self.wait(self.receive(bodies))
+        return [message, *(body.numpy().tobytes() for body in bodies.values())]
+
+    def _start(self, operation: Any, tensors: Mapping[int, Tensor], tag: int) -> Pending:
+        pending = []
+        for peer, tensor in tensors.items():
+            try:
+                pending.append((peer, operation([tensor], peer, tag)))
+            except RuntimeError:
+                self._give_up(peer)
+        return pending
+
+    def _give_up(self, peer: int) -> NoReturn:
+        self._roll_call.waiting_for = peer
+        raise RunError(
+            self._roll_call.raise_alarm()
+            or f"Lost contact with {server_names(self.names, [peer])}, and with the rendezvous "
+            f"on {server_names(self.names, [0])}. See the output on those hosts."
+        )

@@ -1,0 +1,175 @@
+"""What a run computed and measured, beside what was predicted."""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from safetensors.numpy import load
+
+from edgeglad.data.errors import InputError
+from edgeglad.data.files import PathLike, filling, read_json, write_json
+from edgeglad.data.spreadsheet import read_rows, write_table
+from edgeglad.models.spec import ModelSpec, ShardSize
+from edgeglad.profiler.timing import typical
+from edgeglad.runtime.errors import server_names
+from edgeglad.runtime.shard_file import Plan
+
+FORMAT_VERSION = 1
+RUN_FILE = "run.json"
+OUTPUTS_FILE = "outputs.csv"
+
+
+@dataclass(frozen=True)
+class ServerRun:
+    """One server's part in one pass. Times are lower quartiles over the passes, as in a profile."""
+
+    name: str
+    host: str
+    device: str
+    threads: int
+    size: ShardSize
+    compute_seconds: float
+    predicted_seconds: float
+    waiting_seconds: float
+    """Packing rows, sending them, and waiting for the peers' rows."""
+    bytes_sent: tuple[int, ...]
+    """Payload to each server, counted as it was handed to gloo."""
+    predicted_bytes: tuple[int, ...]
+    caveat: str | None = None
+    """Why `compute_seconds` says nothing about the server's profile, if so."""
+
+    @classmethod
+    def from_dict(cls, document: dict[str, Any]) -> ServerRun:
+        typed = {name: tuple(document[name]) for name in ("bytes_sent", "predicted_bytes")}
+        return cls(**{**document, **typed, "size": ShardSize(**document["size"])})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """A finished run. Row v of `outputs` belongs to `ids[v]`, in the graph's order."""
+
+    model: ModelSpec
+    ids: np.ndarray
+    assignment: np.ndarray
+    outputs: np.ndarray
+    servers: tuple[ServerRun, ...]
+    passes: int
+    pass_seconds: float
+    """The lower quartile over the passes of the slowest server's time."""
+    predicted_pass_seconds: float | None
+    placement_digest: str
+    max_abs_error: float | None = None
+    """The largest difference from one-process PyG, if that was checked."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def measured_bytes(self) -> int:
+        return sum(sum(server.bytes_sent) for server in self.servers)
+
+    @property
+    def predicted_bytes(self) -> int:
+        return sum(sum(server.predicted_bytes) for server in self.servers)
+
+    def summary(self) -> dict[str, Any]:
+        """Everything but the outputs, in types that JSON has."""
+        return {
+            "model": self.model.to_dict(),
+            "vertices": len(self.ids),
+            "passes": self.passes,
+            "max_abs_error": self.max_abs_error,
+            "predicted_bytes": self.predicted_bytes,
+            "measured_bytes": self.measured_bytes,
+            "predicted_pass_seconds": self.predicted_pass_seconds,
+            "pass_seconds": self.pass_seconds,
+            "servers": [asdict(server) for server in self.servers],
+            "placement_digest": self.placement_digest,
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
+
+    def save(self, folder: PathLike) -> None:
+        """Write outputs.csv, and then run.json, which marks the folder as complete."""
+        header = ["vertex", "server", *(f"output_{i}" for i in range(self.outputs.shape[1]))]
+        names = np.array([server.name for server in self.servers], dtype=object)
+        with filling(folder, last=RUN_FILE) as scratch:
+            columns = self.ids, names[self.assignment], *self.outputs.T
+            write_table(scratch / OUTPUTS_FILE, header, zip(*columns, strict=True))
+            write_json(scratch / RUN_FILE, "run", FORMAT_VERSION, self.summary())
+
+    @classmethod
+    def load(cls, folder: PathLike) -> Run:
+        """Read what `save` wrote. The ids come back as text."""
+        document = read_json(Path(folder) / RUN_FILE, "run", FORMAT_VERSION)
+        try:
+            model = ModelSpec.from_dict(document["model"])
+            servers = tuple(map(ServerRun.from_dict, document["servers"]))
+            rank_of = {server.name: rank for rank, server in enumerate(servers)}
+            rows = np.array(read_rows(Path(folder) / OUTPUTS_FILE)[1], dtype=object)
+            rows = rows.reshape(document["vertices"], 2 + model.widths[-1])
+            return cls(
+                model,
+                rows[:, 0],
+                np.array([rank_of[name] for name in rows[:, 1]], dtype=np.int64),
+                rows[:, 2:].astype(np.float32),
+                servers,
+                document["passes"],
+                document["pass_seconds"],
+                document["predicted_pass_seconds"],
+                document["placement_digest"],
+                document["max_abs_error"],
+                tuple(document["notes"]),
+                tuple(document["warnings"]),
+            )
+        except (KeyError, TypeError, ValueError, OSError) as error:
+            raise InputError(
+                f"{folder}: {RUN_FILE} or {OUTPUTS_FILE} was changed or damaged ({error}). "
+                "Run the placement again."
+            ) from error
+
+    def __repr__(self) -> str:
+        return (
+            f"Run({self.model}, {len(self.ids):,} vertices on {len(self.servers)} servers, "
+            f"{self.pass_seconds * 1e3:.3g} ms and {self.measured_bytes:,} bytes a pass)"
+        )
+
+
+def assemble(reports: list[bytes]) -> Run:
+    """Join the workers' reports, given in rank order."""
+    parts = [load(report) for report in reports]
+    texts = [json.loads(part["text"].tobytes()) for part in parts]
+    plan = Plan.from_dict(texts[0]["plan"])
+    servers = tuple(ServerRun.from_dict(text["server"]) for text in texts)
+    order = np.argsort(np.concatenate([part["owned"] for part in parts]))
+    slowest = np.max([part["pass_seconds"] for part in parts], axis=0)
+    return Run(
+        plan.model,
+        np.array([one for text in texts for one in text["ids"]], dtype=object)[order],
+        np.repeat(np.arange(len(servers)), [server.size.owned for server in servers])[order],
+        np.concatenate([part["outputs"] for part in parts])[order],
+        servers,
+        len(slowest),
+        typical(slowest),
+        plan.predicted_pass_seconds,
+        plan.placement,
+        notes=tuple(plan.notes),
+        warnings=(*plan.warnings, *_caveats(servers)),
+    )
+
+
+def _caveats(servers: tuple[ServerRun, ...]) -> list[str]:
+    ranks_by_caveat = defaultdict(list)
+    for rank, server in enumerate(servers):
+        if server.caveat:
+            ranks_by_caveat[server.caveat].append(rank)
+    names = [server.name for server in servers]
+    return [
+        "Measured and predicted times are not comparable for "
+        f"{'any server' if len(ranks) == len(names) else server_names(names, ranks)}: {caveat}."
+        for caveat, ranks in ranks_by_caveat.items()
+    ]

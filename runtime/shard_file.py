@@ -1,0 +1,146 @@
+"""One safetensors file for each server, with everything that its worker needs."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from safetensors import SafetensorError, safe_open
+from safetensors.numpy import save
+
+from edgeglad.data.errors import InputError
+from edgeglad.data.files import replacing
+from edgeglad.models.shard import Shard
+from edgeglad.models.spec import ModelSpec
+
+FORMAT = "edgeglad-shard"
+FORMAT_VERSION = 1
+SHARD_PATTERN = "server-*.safetensors"
+_GRAPH_ARRAYS = ("owned", "halo", "row_start", "columns", "degree")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What all shards of one set have in common."""
+
+    placement: str
+    """A digest of the graph, the servers' names and the assignment."""
+    inputs: str
+    """A digest of the features and the weights."""
+    names: list[str]
+    model: ModelSpec
+    predicted_pass_seconds: float | None
+    notes: list[str]
+    warnings: list[str]
+
+    @property
+    def identity(self) -> list[str]:
+        return [self.placement, self.inputs]
+
+    @classmethod
+    def from_dict(cls, document: dict[str, Any]) -> Plan:
+        return cls(**document | {"model": ModelSpec.from_dict(document["model"])})
+
+
+@dataclass(frozen=True)
+class Role:
+    """What is asked and expected of one server. The lists have one entry for each server."""
+
+    rank: int
+    device: str
+    threads: int
+    send_counts: list[int]
+    receive_counts: list[int]
+    predicted_bytes: list[int]
+    predicted_seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class ShardFile:
+    plan: Plan
+    role: Role
+    shard: Shard
+    ids: list[str | int]
+    """The user's ids of the owned vertices."""
+    features: np.ndarray
+    """float32 [owned, widths[0]]"""
+    send_rows: np.ndarray
+    """The owned rows that peers need: `send_counts[0]` of them for server 0, and so on."""
+    weights: dict[str, np.ndarray]
+
+
+def shard_path(folder: Path, rank: int) -> Path:
+    """Named by rank, since a server's name may be no valid file name."""
+    return folder / SHARD_PATTERN.replace("*", str(rank))
+
+
+def write_shard(folder: Path, content: ShardFile) -> None:
+    arrays = {name: getattr(content.shard, name) for name in _GRAPH_ARRAYS}
+    arrays |= {f"weights.{name}": value for name, value in content.weights.items()}
+    arrays |= {"features": content.features, "send_rows": content.send_rows}
+    arrays["ids"] = json_array(content.ids)
+    arrays = {name: np.ascontiguousarray(value) for name, value in arrays.items()}
+    header = json.dumps({"plan": asdict(content.plan), "role": asdict(content.role)})
+    metadata = {
+        "format": FORMAT,
+        "format_version": str(FORMAT_VERSION),
+        "header": header,
+        "sha256": digest(header, arrays),
+    }
+    with replacing(shard_path(folder, content.role.rank)) as scratch:
+        scratch.write_bytes(save(arrays, metadata))
+
+
+def read_shard(folder: Path, rank: int) -> ShardFile:
+    path = shard_path(folder, rank)
+    remedy = "Write the shards with `edgeglad shards`, and copy this one again."
+    try:
+        with safe_open(path, framework="numpy") as stored:
+            metadata = stored.metadata() or {}
+            arrays = {name: stored.get_tensor(name) for name in list(stored.keys())}
+    except (SafetensorError, OSError, TypeError) as error:
+        cause = f"is damaged ({error})" if path.exists() else "is missing"
+        raise InputError(f"{path} {cause}. {remedy}") from error
+    if metadata.get("format") != FORMAT:
+        raise InputError(f"{path}: not an edgeglad shard. {remedy}")
+    if metadata.get("format_version") not in map(str, range(1, FORMAT_VERSION + 1)):
+        raise InputError(
+            f"{path}: has format version {metadata.get('format_version')}, and this edgeglad "
+            f"reads up to {FORMAT_VERSION}. Upgrade edgeglad."
+        )
+    # Sparse kernels do not check their indices, so a flipped bit could crash them or pass unseen.
+    if metadata.get("sha256") != digest(metadata.get("header", ""), arrays):
+        raise InputError(f"{path} is damaged (its checksum differs). {remedy}")
+    header = json.loads(metadata["header"])
+    if header["role"]["rank"] != rank:
+        raise InputError(f"{path} holds the shard of rank {header['role']['rank']}. {remedy}")
+    return ShardFile(
+        Plan.from_dict(header["plan"]),
+        Role(**header["role"]),
+        Shard(*(arrays[name] for name in _GRAPH_ARRAYS)),
+        json.loads(arrays["ids"].tobytes()),
+        arrays["features"],
+        arrays["send_rows"],
+        {
+            name.removeprefix("weights."): value
+            for name, value in arrays.items()
+            if name.startswith("weights.")
+        },
+    )
+
+
+def digest(text: str, arrays: dict[str, np.ndarray]) -> str:
+    hasher = hashlib.sha256(text.encode())
+    for name, array in sorted(arrays.items()):
+        hasher.update(f"{name}{array.dtype.str}{array.shape}".encode())
+        hasher.update(np.ascontiguousarray(array).ravel().data)
+    return hasher.hexdigest()
+
+
+def json_array(value: Any) -> np.ndarray:
+    """JSON as bytes in an array, which is how text of any length fits in safetensors."""
+    return np.frombuffer(json.dumps(value).encode(), dtype=np.uint8)

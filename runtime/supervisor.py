@@ -1,0 +1,144 @@
+"""The process that starts the local workers, watches them, and ends them all if one fails.
+
+It imports torch and PyG once and forks, so a worker costs milliseconds and shares their memory.
+As a fresh interpreter it has none of the caller's threads, CUDA state or `__main__`.
+
+It reads one job as a line of JSON, and writes a line for each event: `{"done": share}`, and last
+`{"finished": true}` or `{"error": text, "bad_input": bool}`. When its input closes, it ends.
+"""
+
+from __future__ import annotations
+
+import json
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from multiprocessing.connection import Connection, wait
+from pathlib import Path
+from typing import Any, TextIO
+
+import torch
+import torch.distributed as dist
+
+from edgeglad.data.errors import InputError
+from edgeglad.models import MODEL_NAMES, ModelSpec, Network
+from edgeglad.runtime.errors import RunError, server_names
+from edgeglad.runtime.meeting import Meeting, loopback_interface
+from edgeglad.runtime.roll_call import LONGEST_SECONDS
+from edgeglad.runtime.shard_file import read_shard
+from edgeglad.runtime.worker import Orders, work
+
+REPORT_SECONDS = 0.5
+
+
+def main() -> None:
+    events = os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(2, 1)  # Whatever a library prints must not pass for an event.
+    torch.set_num_threads(1)  # A pool of threads would not survive the fork.
+    for name in MODEL_NAMES:  # PyG generates code for a layer class when it is first used.
+        Network(ModelSpec(name, (1, 1)))
+    line = sys.stdin.readline()
+    if line:
+        try:
+            supervise(json.loads(line), events)
+            print(json.dumps({"finished": True}), file=events)
+        except (InputError, RunError) as error:
+            print(json.dumps(_as_event(error)), file=events)
+    os._exit(0)  # Unloading torch takes a second, and there is nothing to clean up.
+
+
+def supervise(job: dict[str, Any], events: TextIO) -> None:
+    os.environ["GLOO_SOCKET_IFNAME"] = loopback_interface()
+    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    workers: dict[Any, tuple[int, Any]] = {}
+    try:
+        for rank in range(len(job["orders"]["names"])):
+            reader, writer = context.Pipe(duplex=False)
+            process = context.Process(target=_worker_main, args=(job, rank, writer))
+            process.start()
+            writer.close()
+            workers[reader] = rank, process
+        _watch(job, dict(workers), events)
+    finally:
+        for _, process in workers.values():
+            process.kill()
+        for _, process in workers.values():
+            process.join()
+
+
+def _watch(job: dict[str, Any], running: dict[Any, tuple[int, Any]], events: TextIO) -> None:
+    caller_left, notice = multiprocessing.Pipe(duplex=False)
+    threading.Thread(target=lambda: (sys.stdin.read(), notice.close()), daemon=True).start()
+    names, timeout_seconds = job["orders"]["names"], job["timeout_seconds"]
+    while running:
+        # Workers time each other out and know better who is to blame, so they go first.
+        ready = wait([caller_left, *running], timeout_seconds + LONGEST_SECONDS + 2)
+        if caller_left in ready:
+            raise RunError("The run was interrupted.")
+        if not ready:
+            raise RunError(
+                f"{server_names(names, (rank for rank, _ in running.values()))} stalled for "
+                f"{timeout_seconds:g} s. If the work takes that long, raise the time-out."
+            )
+        for reader in [one for one in running if one in ready]:
+            rank, process = running[reader]
+            try:
+                event = json.loads(reader.recv_bytes())
+            except EOFError:
+                process.join()
+                raise RunError(f"{server_names(names, [rank])} {_fate(process.exitcode)}") from None
+            if "error" in event:
+                raise (InputError if event["bad_input"] else RunError)(event["error"])
+            if "finished" in event:
+                del running[reader]
+            else:
+                print(json.dumps(event), file=events)
+
+
+def _fate(exit_code: int) -> str:
+    if exit_code >= 0:
+        return f"ended early with exit code {exit_code}. See its output above."
+    return (
+        f"was killed by signal {-exit_code} ({signal.strsignal(-exit_code)}). "
+        "If nobody stopped it, check whether the machine ran out of memory."
+    )
+
+
+def _worker_main(job: dict[str, Any], rank: int, pipe: Connection) -> None:
+    scratch, size = Path(job["scratch"]), len(job["orders"]["names"])
+    last_report = 0.0
+
+    def report(stage: str, done: float) -> None:
+        nonlocal last_report
+        if rank == 0 and time.monotonic() > last_report + REPORT_SECONDS:
+            last_report = time.monotonic()
+            pipe.send_bytes(json.dumps({"done": done}).encode())
+
+    # A file store listens nowhere; a TCPStore would listen on every interface.
+    store = dist.FileStore(str(scratch / "store"), -1)
+    try:
+        result = work(
+            Meeting(store, rank, size, job["timeout_seconds"]),
+            lambda: read_shard(Path(job["shards"]), rank),
+            Orders(**job["orders"]),
+            report,
+        )
+        for index, message in enumerate(result):
+            (scratch / f"report-{index}").write_bytes(message)
+        event: dict[str, Any] = {"finished": True}
+    except (InputError, RunError) as error:
+        event = _as_event(error)
+    pipe.send_bytes(json.dumps(event).encode())
+    # The supervisor ends all workers together; leaving sooner could cut off a peer's last read.
+    wait([multiprocessing.parent_process().sentinel])  # type: ignore[union-attr]
+
+
+def _as_event(error: Exception) -> dict[str, Any]:
+    return {"error": str(error), "bad_input": isinstance(error, InputError)}
+
+
+if __name__ == "__main__":
+    main()

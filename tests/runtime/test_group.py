@@ -1,0 +1,58 @@
+import threading
+
+import pytest
+import torch
+from workers import in_threads
+
+from edgeglad.runtime import RunError
+from edgeglad.runtime.group import Group
+
+NAMES = ["a", "b", "c", "d", "e"]
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 5])
+def test_nobody_passes_the_barrier_before_all_arrive(size):
+    arrived = []
+
+    def job(meeting):
+        with Group(meeting, NAMES) as group:
+            threading.Event().wait(0.02 * group.rank)
+            arrived.append(group.rank)
+            group.barrier()
+            seen = len(arrived)
+            messages = group.gather(b"x" * (group.rank + 1))
+            group.barrier()
+        return seen, messages
+
+    outcomes = in_threads(size, job)
+    assert [seen for seen, _ in outcomes] == [size] * size
+    assert outcomes[0][1] == [b"x" * (rank + 1) for rank in range(size)]
+
+
+@pytest.mark.parametrize(
+    "fault, verdict",
+    [
+        ("stall", "server 'c' stalled"),
+        ("vanish", "server 'c' stopped answering"),
+        ("raise", "server 'c' failed: MemoryError: full"),
+    ],
+)
+def test_the_end_of_a_chain_of_waiting_is_blamed(fault, verdict):
+    others_done = threading.Barrier(3, timeout=30)
+
+    def job(meeting):
+        group = Group(meeting, NAMES)
+        try:
+            with group:
+                if group.rank < 2:
+                    group.wait(group.receive({group.rank + 1: torch.empty(1)}))
+                elif fault == "raise":
+                    raise MemoryError("full")
+                elif fault == "stall":
+                    others_done.wait()
+        finally:
+            if group.rank < 2 or fault != "stall":
+                others_done.wait()
+
+    for outcome in in_threads(3, job, timeout_seconds=1.0)[:2]:
+        assert isinstance(outcome, RunError) and verdict in str(outcome)

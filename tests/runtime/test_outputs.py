@@ -1,0 +1,154 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse
+import torch
+from pyg_reference import pyg_model, pyg_outputs, random_graph
+from workers import run_in_threads, scattered
+
+from edgeglad.data import InputError, as_graph
+from edgeglad.data.spreadsheet import write_table
+from edgeglad.models import MODEL_NAMES, ModelSpec, save_weights, train
+from edgeglad.placement import place
+from edgeglad.runtime import RunError, assignment_tensor, cores
+from edgeglad.runtime.features import as_features
+from edgeglad.runtime.running import checked
+
+every_model = pytest.mark.parametrize("name", MODEL_NAMES)
+
+
+def bytes_needed(placement):
+    """One row of each layer's input for each vertex and other server that holds a neighbour."""
+    count, server = len(placement.fleet), placement.assignment
+    links = [*placement.graph.links, *placement.graph.links[:, ::-1]]
+    table = np.zeros((count, count), int)
+    for vertex, receiver in {(u, server[v]) for u, v in links if server[u] != server[v]}:
+        table[server[vertex], receiver] += 4 * sum(placement.model.widths[:-1])
+    return table.tolist()
+
+
+@every_model
+@pytest.mark.parametrize(
+    "servers, used, links", [(1, None, 90), (4, [1, 2, 3], 90), (5, [0, 1, 3, 4], 30), (2, None, 0)]
+)
+def test_outputs_and_bytes_are_right(name, servers, used, links):
+    graph = random_graph(links=links)
+    placement = scattered(graph, servers, name=name, widths=(7, 5, 5, 3), used=used)
+    model = pyg_model(placement.model)
+    result = run_in_threads(placement, weights=model, check=True)
+
+    np.testing.assert_allclose(result.outputs, pyg_outputs(model, graph), atol=1e-5, rtol=0)
+    assert result.max_abs_error < 1e-5
+    assert result.assignment.tolist() == assignment_tensor(placement).tolist()
+    assert [list(server.bytes_sent) for server in result.servers] == bytes_needed(placement)
+    assert all(server.bytes_sent == server.predicted_bytes for server in result.servers)
+    assert [s.predicted_seconds for s in result.servers] == placement.server_seconds.tolist()
+
+
+def test_outputs_are_right_when_each_worker_has_its_own_machine(monkeypatch):
+    machines = iter("abc")
+    monkeypatch.setattr(cores, "machine_key", lambda: next(machines))
+    placement = scattered(widths=(7, 7, 7, 2))
+    model = pyg_model(placement.model)
+    result = run_in_threads(placement, weights=model)
+    np.testing.assert_allclose(result.outputs, pyg_outputs(model, placement.graph), atol=1e-5)
+    assert not result.warnings
+
+
+@every_model
+def test_flights_on_four_servers(real_data, name):
+    folder = real_data / "graphs" / "flights"
+    graph = as_graph(folder / "links.csv", folder / "vertices.csv")
+    placement = place(graph, 4, model=name, method="greedy")
+    model = pyg_model(placement.model)
+    features = np.random.default_rng(0).normal(size=(graph.vertex_count, 52))
+    result = run_in_threads(placement, weights=model, features=features)
+    assert np.abs(result.outputs - pyg_outputs(model, graph, features)).max() < 1e-4
+    assert result.measured_bytes == placement.predicted_bytes > 0
+
+
+@every_model
+def test_a_model_trained_on_cora_keeps_its_accuracy(real_data, tmp_path, name):
+    stored = np.load(real_data / "cora" / "cora.npz")
+    adjacency, features = (
+        scipy.sparse.csr_matrix(
+            tuple(stored[f"{kind}_{part}"] for part in ("data", "indices", "indptr")),
+            stored[f"{kind}_shape"],
+        )
+        for kind in ("adj", "attr")
+    )
+    graph = replace(as_graph(adjacency), features=features.toarray(), labels=stored["labels"])
+    training = train(graph, name, epochs=20)
+    save_weights(training.network, tmp_path / "w.safetensors")
+    placement = scattered(graph, 4, name=name, widths=(1433, 16, 7))
+    result = run_in_threads(placement, weights=tmp_path / "w.safetensors", check=True)
+    correct = result.outputs.argmax(axis=1) == graph.labels
+    assert correct[training.test_vertices].mean() == training.test_accuracy > 0.75
+    assert result.max_abs_error < 1e-4
+
+
+def test_the_seed_decides_random_features_and_weights():
+    placement = scattered(replace(random_graph(), features=None), 2)
+    first, again, other = (run_in_threads(placement, seed=seed) for seed in (3, 3, 4))
+    assert np.array_equal(first.outputs, again.outputs)
+    assert not np.allclose(first.outputs, other.outputs)
+    assert "Features: random (seed 3). Weights: random (seed 3)." in first.notes
+
+
+def test_weights_of_another_model_are_run_and_predicted_for_with_a_warning():
+    placement, spec = scattered(), ModelSpec("sage", (7, 20, 4))
+    result = run_in_threads(placement, weights=pyg_model(spec))
+    assert result.model == spec and "made for gcn 7-5-2" in result.warnings[0]
+    assert result.measured_bytes == result.predicted_bytes == placement.halo_rows.sum() * 4 * 27
+    with pytest.raises(InputError, match="take 9 features"):
+        run_in_threads(placement, weights=pyg_model(ModelSpec("gcn", (9, 2))))
+
+
+@pytest.mark.parametrize("damage", [1e-2, np.nan])
+def test_the_check_names_the_vertex_and_server_that_differ(damage):
+    placement = scattered(servers=2)
+    result = run_in_threads(placement)
+    expected = result.outputs.copy()
+    expected[11, 1] += damage
+    with pytest.raises(RunError, match=f"'v11' on server '{placement['v11']}'"):
+        checked(result, expected)
+
+
+def test_every_form_of_features_gives_the_same_rows(tmp_path):
+    graph = random_graph()
+    graph = replace(graph, ids=["=1+1", "NA", "007", *graph.ids[3:]])
+    shuffled = pd.DataFrame(graph.features, index=graph.ids).sample(frac=1, random_state=0)
+    np.save(tmp_path / "x.npy", graph.features)
+    write_table(tmp_path / "x.csv", ["id", *"abcdefg"], shuffled.itertuples())
+    tensor = torch.tensor(graph.features, requires_grad=True)
+    sparse = scipy.sparse.csr_matrix(graph.features)
+    shuffled.to_csv(tmp_path / "pandas.csv")
+    shuffled.to_csv(tmp_path / "bare.csv", header=False, sep=";", decimal=",")
+    for source in (shuffled, tensor, sparse, *tmp_path.iterdir()):
+        np.testing.assert_array_equal(as_features(source, graph, []), graph.features)
+
+
+def test_an_array_for_ids_that_are_numbers_out_of_order_draws_a_warning():
+    graph, warnings = replace(random_graph(), ids=sorted(map(str, range(40)))), []
+    as_features(graph.features, graph, warnings)
+    assert "order of placement.csv" in warnings[0]
+
+
+def test_bad_features_are_refused(tmp_path):
+    graph = random_graph()
+    frame = pd.DataFrame(graph.features, index=graph.ids)
+    np.save(tmp_path / "pickled.npy", np.array([{}]))
+    for source, message in [
+        (graph.features[1:], "each of 40 vertices"),
+        (frame.drop("v5"), "'v5' has no row"),
+        (pd.concat([frame, frame[:1]]), "'v0' has two rows"),
+        (frame.drop("v7").reindex(graph.ids), "vertex 'v7' is nan"),
+        (np.full((40, 2), 1e300), "vertex 'v0' is inf"),
+        (frame.assign(colour="red"), "not a table of numbers"),
+        (tmp_path / "pickled.npy", "unpickling"),
+        (tmp_path / "absent.csv", "no such file"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            as_features(source, graph, [])

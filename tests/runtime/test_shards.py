@@ -1,0 +1,131 @@
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pyg_reference import pyg_model, pyg_outputs, random_graph
+from workers import as_hosts, run_in_threads, scattered
+
+from edgeglad.data import InputError
+from edgeglad.runtime import Run, RunError, run, run_on_host, write_shards
+from edgeglad.runtime.shard_file import read_shard
+
+SAMPLES = Path(__file__).parents[1] / "samples"
+
+
+def run_folders(folders, **options):
+    return as_hosts(
+        "running", len(folders), lambda rank: run_on_host(folders[rank], passes=1), **options
+    )
+
+
+def test_a_host_needs_only_its_own_file(tmp_path):
+    placement = scattered()
+    model = pyg_model(placement.model)
+    hosts = [tmp_path / name for name in "abc"]
+    for path, host in zip(write_shards(placement, tmp_path, weights=model), hosts, strict=True):
+        host.mkdir()
+        shutil.move(path, host)
+    result = run_folders(hosts)[0]
+    assert result.ids.tolist() == placement.graph.ids.tolist()
+    np.testing.assert_allclose(result.outputs, pyg_outputs(model, placement.graph), atol=1e-5)
+
+
+def test_a_shard_holds_no_features_of_other_servers(tmp_path):
+    placement = scattered()
+    content = write_shards(placement, tmp_path)[1].read_bytes()
+    held = [row.tobytes() in content for row in placement.graph.features]
+    assert held == (placement.assignment == 1).tolist()
+
+
+def test_writing_fewer_shards_removes_the_rest(tmp_path):
+    write_shards(scattered(servers=4), tmp_path)
+    paths = write_shards(scattered(servers=2), tmp_path)
+    assert sorted(tmp_path.iterdir()) == paths
+
+
+@pytest.mark.parametrize(
+    "stranger, other, seed, message",
+    [
+        (2, {"seed": 1}, 0, "server 's2' is from another placement"),
+        (0, {"seed": 1}, 0, "server 's0' is from another placement"),
+        (1, {}, 5, "server 's1' is from other features or weights"),
+        (1, {"servers": 4}, 0, "server 's1' cannot start: Its shard is one of 4"),
+    ],
+)
+def test_a_shard_that_does_not_belong_is_named_on_every_host(
+    tmp_path, stranger, other, seed, message
+):
+    write_shards(scattered(), tmp_path / "ours")
+    write_shards(scattered(**other), tmp_path / "other", seed=seed)
+    for outcome in run_folders([tmp_path / ("ours", "other")[r == stranger] for r in range(3)]):
+        assert isinstance(outcome, InputError) and message in str(outcome)
+
+
+def test_shards_left_from_an_earlier_placement_are_never_used(tmp_path):
+    write_shards(scattered(seed=0), tmp_path / "shards")
+    newer = scattered(seed=1)
+    newer.save(tmp_path)
+    assert run_folders([tmp_path] * 3)[0].assignment.tolist() == newer.assignment.tolist()
+    assert "another placement" in str(run_folders([tmp_path / "shards"] * 3)[0])
+
+
+def test_a_host_that_never_comes_is_named(tmp_path):
+    write_shards(scattered(), tmp_path)
+    for outcome in run_folders([tmp_path] * 3, ranks=[0, 2], timeout_seconds=0.5):
+        assert isinstance(outcome, RunError) and "server 's1' did not join" in str(outcome)
+
+
+def test_the_wrong_number_of_workers_is_refused(tmp_path):
+    scattered().save(tmp_path)
+    assert "3 servers, and 2 workers" in str(run_folders([tmp_path] * 2)[1])
+
+
+def test_damaged_missing_and_misnamed_shards_are_refused(tmp_path):
+    first, second, third = write_shards(scattered(), tmp_path)
+    whole = first.read_bytes()
+    for content, message in [
+        (whole[:-1] + bytes([whole[-1] ^ 1]), "checksum"),
+        (whole[: len(whole) // 2], "damaged"),
+        (b"", "damaged"),
+        (second.read_bytes(), "shard of rank 1"),
+        (whole.replace(b'"format_version":"1"', b'"format_version":"9"'), "Upgrade"),
+        ((SAMPLES / "weights-v1.safetensors").read_bytes(), "not an edgeglad shard"),
+    ]:
+        first.write_bytes(content)
+        with pytest.raises(InputError, match=message):
+            read_shard(tmp_path, 0)
+    third.unlink()
+    with pytest.raises(InputError, match="missing"):
+        read_shard(tmp_path, 2)
+
+
+@pytest.mark.parametrize("option", [{"check": True}, {"seed": 1}, {"weights": "w"}])
+def test_options_that_shards_cannot_honour_are_refused(tmp_path, option):
+    write_shards(scattered(), tmp_path)
+    with pytest.raises(InputError, match="holds only shards"):
+        run(tmp_path, **option)
+
+
+def test_a_saved_run_reads_back_unchanged(tmp_path):
+    graph = random_graph()
+    graph = replace(graph, ids=["=1+1", "é,\n", *graph.ids[2:]])
+    result = run_in_threads(scattered(graph), out=tmp_path, check=True)
+    again = Run.load(tmp_path)
+    assert again.summary() == result.summary()
+    assert again.ids.tolist() == graph.ids.tolist()
+    assert np.array_equal(again.outputs, result.outputs)
+    assert "\n'=1+1," in (tmp_path / "outputs.csv").read_text()
+
+    (tmp_path / "outputs.csv").write_text("vertex,server\n")
+    with pytest.raises(InputError, match="changed or damaged"):
+        Run.load(tmp_path)
+
+
+def test_format_version_1_still_opens():
+    # One link, features (1, 0) and (0, 1), and GCN weights (1, 2): each output is (1 + 2) / 2.
+    for result in (run_folders([SAMPLES / "shards-v1"] * 2)[0], Run.load(SAMPLES / "run-v1")):
+        assert result.ids.tolist() == ["a", "b"]
+        np.testing.assert_allclose(result.outputs, [[1.5], [1.5]])
+        assert result.measured_bytes == 16
