@@ -10,7 +10,9 @@ from dataclasses import replace
 from importlib.metadata import version
 from typing import Any, TypeVar
 
+import numpy as np
 import torch
+import torch_geometric
 
 from edgeglad.data.errors import InputError
 from edgeglad.models.network import Network, ShardPass
@@ -20,19 +22,21 @@ from edgeglad.profiler.energy import Meter, joules_per_step
 from edgeglad.profiler.hardware import describe_host, usable_threads
 from edgeglad.profiler.process import steady_process
 from edgeglad.profiler.samples import OperatorSample, Sample
-from edgeglad.profiler.workloads import Workload
+from edgeglad.profiler.workloads import Workload, reference_workload
 
 Result = TypeVar("Result")
 _ENERGY_STEP_SECONDS = 0.01  # between readings of the sensor, which take time themselves
 
 
 class Bench:
-    """Each visit builds its pass anew: memory stays small, and lucky addresses average out."""
+    """Keeps passes between visits while there is memory to spare, and rebuilds the others."""
 
     def __init__(self, device: Device, machine: dict[str, Any], warnings: list[str]) -> None:
         self.device, self.machine, self.warnings = device, machine, warnings
         self.skipped: list[str] = []
         self._network = functools.cache(Network)
+        self._kept: dict[Workload, ShardPass] = {}
+        self._room = device.spare_bytes()
 
     def time_passes(
         self,
@@ -46,38 +50,42 @@ class Bench:
         """Time between `fewest` and `most` groups of workloads, as the budget allows."""
 
         def built(groups: Iterable[Sequence[Workload]]) -> Iterator[Sequence[Workload]]:
-            # Building a network is paid once, so it must not count as the cost of a visit.
+            # What is paid once must not count as the cost of a visit.
             for group in groups:
-                for workload in group:
-                    self._network(workload.spec)
-                yield group
+                yield [each for each in group if self._on(each, ShardPass.run) is not None]
 
         def visit(workload: Workload) -> float | None:
             return self._on(workload, lambda shard_pass: self._warm_seconds(shard_pass.run))
 
-        rounds = timing.Rounds(visit, budget_seconds, report)
+        def reference() -> float:
+            return min(self.device.seconds(reference_pass.run) for _ in range(3))
+
+        spec, shard = reference_workload()
+        reference_pass = ShardPass(Network(spec), shard, device=self.device.name)
+        rounds = timing.Rounds(visit, reference, budget_seconds, report)
         rounds.admit(built(groups), fewest, most)
         rounds.repeat()
-        if not rounds.seconds:
+        if not rounds.visits:
             raise InputError(
                 f"Every workload ran out of memory on {self.device.name}. Free its memory, or "
                 "choose smaller widths or another device."
             )
-        self.machine["spread"] = round(timing.spread(rounds.seconds.values()), 4)
+        visits = list(rounds.visits.values())
+        self.machine["spread"] = round(timing.spread(visits), 4)
+        self.machine["reference_seconds"] = round(timing.usual_reference(visits), 9)
         if warning := timing.noise_warning(self.machine["spread"]):
             self.warnings.append(warning)
-        return {each: _sample(each, seconds) for each, seconds in rounds.seconds.items()}
+        samples = map(_sample, rounds.visits, visits, timing.steady_seconds(visits))
+        return dict(zip(rounds.visits, samples, strict=True))
 
     def with_memory(self, workload: Workload, sample: Sample) -> Sample:
         """`sample` with its peak bytes, and on a GPU the time to copy its features there."""
 
         def measure(shard_pass: ShardPass) -> Sample:
-            held = [shard_pass.adjacency, shard_pass.output, *shard_pass.inputs]
-            held += shard_pass.network.parameters()
             extra = self.device.extra_bytes(shard_pass.run)
             return replace(
                 sample,
-                bytes=None if extra is None else float(extra + sum(map(_bytes_of, held))),
+                bytes=None if extra is None else float(extra + _held_bytes(shard_pass)),
                 copy_seconds=self.device.copy_seconds(shard_pass.inputs[0]),
             )
 
@@ -109,18 +117,31 @@ class Bench:
 
         return self._on(workload, measure)
 
+    def release(self) -> None:
+        self._kept.clear()
+        self.device.release()
+
     def _warm_seconds(self, call: Callable[[], object]) -> float:
         return timing.time_warm(lambda: self.device.seconds(call))
 
+    def _pass_for(self, workload: Workload) -> ShardPass:
+        if workload in self._kept:
+            return self._kept[workload]
+        network = self._network(workload.spec)
+        shard_pass = ShardPass(network, workload.shard, device=self.device.name)
+        if (needed := _held_bytes(shard_pass)) <= self._room:
+            self._kept[workload] = shard_pass
+            self._room -= needed
+        return shard_pass
+
     def _on(self, workload: Workload, measure: Callable[[ShardPass], Result]) -> Result | None:
         try:
-            network = self._network(workload.spec)
-            return measure(ShardPass(network, workload.shard, device=self.device.name))
+            return measure(self._pass_for(workload))
         except (RuntimeError, MemoryError) as error:
             if not is_out_of_memory(error):
                 raise
         # Outside the handler, whose traceback would keep the tensors alive.
-        self.device.release()
+        self.release()
         size = workload.shard.size
         self.skipped.append(
             f"{workload.spec} on {size.owned} vertices, {size.entries} entries and "
@@ -139,7 +160,8 @@ def open_bench(device_name: str, threads: int | None) -> Iterator[Bench]:
             f"affinity or cgroup quota), so {usable} were used."
         )
     threads = min(threads or torch.get_num_threads(), usable)
-    libraries = {name: version(name) for name in ("edgeglad", "torch", "torch_geometric", "numpy")}
+    libraries = {each.__name__: str(each.__version__) for each in (torch, torch_geometric, np)}
+    libraries["edgeglad"] = version("edgeglad")
     with steady_process(threads) as keeps_memory:
         settings = {"threads": threads, "keeps_freed_memory": keeps_memory, "libraries": libraries}
         bench = Bench(device, describe_host() | device.describe() | settings, warnings)
@@ -148,10 +170,10 @@ def open_bench(device_name: str, threads: int | None) -> Iterator[Bench]:
         finally:
             if bench.skipped:
                 warnings.append(f"{len(bench.skipped)} workloads ran out of memory: skipped.")
-            device.release()
+            bench.release()
 
 
-def _sample(workload: Workload, rounds: list[float]) -> Sample:
+def _sample(workload: Workload, visits: timing.Visits, seconds: float) -> Sample:
     spec, size = workload.spec, workload.shard.size
     return Sample(
         spec.name,
@@ -159,11 +181,17 @@ def _sample(workload: Workload, rounds: list[float]) -> Sample:
         size.owned,
         size.entries,
         size.halo,
-        seconds=round(timing.typical(rounds), 9),
-        rounds=tuple(round(seconds, 9) for seconds in rounds),
+        seconds=round(seconds, 9),
+        rounds=tuple(round(each, 8) for each in visits.seconds),
+        reference=tuple(round(each, 8) for each in visits.reference),
         source=workload.source,
         shape=workload.shape,
     )
+
+
+def _held_bytes(shard_pass: ShardPass) -> int:
+    held = [shard_pass.adjacency, shard_pass.output, *shard_pass.inputs]
+    return sum(map(_bytes_of, [*held, *shard_pass.network.parameters()]))
 
 
 def _bytes_of(tensor: torch.Tensor) -> int:

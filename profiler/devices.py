@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import psutil
 import torch
 
 from edgeglad.data.errors import InputError
@@ -46,6 +47,9 @@ class Cpu:
         events = [event for event in results.events() if event.name() == "[memory]"]
         events.sort(key=lambda event: event.start_ns())
         return max(itertools.accumulate(event.nbytes() for event in events), default=0)
+
+    def spare_bytes(self) -> int:
+        return min(psutil.virtual_memory().available // 10, 2**30)
 
     def release(self) -> None:
         """Nothing is cached."""
@@ -88,6 +92,9 @@ class Cuda:
         call()
         self.synchronize()
         return torch.cuda.max_memory_allocated(self.index) - before
+
+    def spare_bytes(self) -> int:
+        return torch.cuda.mem_get_info(self.index)[0] // 4
 
     def release(self) -> None:
         torch.cuda.empty_cache()

@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from edgeglad.data.errors import InputError
+
 
 @dataclass(frozen=True)
 class Processor:
@@ -30,6 +32,20 @@ PAPER_PROCESSORS = {
     "i7-6700": Processor("Intel Core i7-6700", r"i7-6700(?!\w)", 4, 3.4, "AVX2", 34.1),
     "w-2145": Processor("Intel Xeon W-2145", r"W-2145(?!\w)", 8, 3.7, "AVX512", 85.3),
 }
+
+
+def paper_processor(key: str) -> Processor:
+    if key.lower() not in PAPER_PROCESSORS:
+        raise InputError(
+            f"The paper has no processor {key!r}. Choose {' or '.join(PAPER_PROCESSORS)}."
+        )
+    return PAPER_PROCESSORS[key.lower()]
+
+
+def has_avx2() -> bool:
+    from numpy._core._multiarray_umath import __cpu_features__
+
+    return bool(__cpu_features__.get("AVX2"))
 
 
 def recognise(processor_name: str) -> str | None:

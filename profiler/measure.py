@@ -34,7 +34,7 @@ FEWEST_ENERGY_WINDOWS = 9  # for each model
 
 # Shares of the budget. Energy comes on top of it.
 _PASSES, _MEMORY, _OPERATORS, _ENERGY = 0.92, 0.05, 0.03, 0.25
-_LONGEST_PASS = 1 / 1500
+_LONGEST_PASS = 1 / 2000
 
 
 def profile_machine(

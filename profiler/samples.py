@@ -35,6 +35,8 @@ class Sample:
     """Copying the features to the GPU, which `seconds` leaves out."""
     rounds: tuple[float, ...] = ()
     """The time in each round of measuring, from which `seconds` was taken."""
+    reference: tuple[float, ...] = ()
+    """The time of a fixed reference job in each round, which shows the machine's speed then."""
     source: Source = "generated"
     shape: str = ""
     """How the shard was made."""

@@ -35,7 +35,7 @@ class Term:
     per: str
     """What is counted; the coefficient's unit is seconds, joules or bytes per this."""
     count: Callable[[Layers], np.ndarray]
-    bound: Literal["clock", "vector", "memory"] = "clock"
+    bound: Literal["serial", "clock", "vector", "memory"] = "clock"
     """What limits this work, for scaling a profile to another processor."""
     core: bool = False
     """Whether it is fitted even when samples are few."""
@@ -91,8 +91,8 @@ PAPER_TERMS = {
 }
 
 WORK_TERMS = {
-    "pass": Term("pass", lambda x: x.first, core=True),
-    "layer": Term("layer", lambda x: np.ones_like(x.owned), core=True),
+    "pass": Term("pass", lambda x: x.first, "serial", core=True),
+    "layer": Term("layer", lambda x: np.ones_like(x.owned), "serial", core=True),
     "vertex": Term("vertex", lambda x: x.owned, core=True),
     "entry": Term("entry", lambda x: x.entries, core=True),
     "halo_row": Term("halo row", lambda x: x.halo, core=True),
@@ -138,7 +138,7 @@ WORK_TERMS = {
         lambda x: x.owned * x.entries / (x.entries + 30_000),
     ),
     "thread_start": Term(
-        "operation split between threads", lambda x: _threaded(x.owned * x.width_out)
+        "operation split between threads", lambda x: _threaded(x.owned * x.width_out), "serial"
     ),
     "serial_output": Term(
         "output value on one thread", lambda x: _unthreaded(x.owned * x.width_out)

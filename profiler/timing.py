@@ -1,53 +1,86 @@
-"""Timing many jobs in interleaved rounds, so that drift and noise fall on all of them alike."""
+"""Timing many jobs in interleaved rounds, so that drift and noise fall on all of them alike.
+
+A shared or throttled core changes speed from moment to moment. A small fixed reference job is
+timed between visits, and shows how fast the machine was just then.
+"""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterable, Sequence
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 Job = TypeVar("Job")
 Clock = Callable[[], float]
 
-PLANNED_ROUNDS = 7
+PLANNED_ROUNDS = 10
 FEWEST_ROUNDS = 2
-STABLE_AFTER_ROUNDS = 6
+STABLE_AFTER_ROUNDS = 8
 STABLE_GAP = 0.01
 NOISY_SPREAD = 0.10
-VISIT_SECONDS = 0.002
+LONG_CALL_SECONDS = 0.002
+
+
+class Visits(NamedTuple):
+    """A job's time in each round, and that of the reference job just before and after it."""
+
+    seconds: list[float]
+    reference: list[float]
 
 
 def time_warm(run_once: Callable[[], float]) -> float:
-    """The median of a few calls that each return their seconds, after warming the caches."""
-    first = run_once()
-    if first > 5 * VISIT_SECONDS:
-        return min(run_once(), run_once())
-    count = int(np.clip(VISIT_SECONDS / max(run_once(), 1e-9), 3, 9))
-    return float(np.median([run_once() for _ in range(count)]))
+    """Seconds of a call that returns its own, once the caches hold what it needs."""
+    if run_once() > LONG_CALL_SECONDS and (second := run_once()) > LONG_CALL_SECONDS:
+        return second
+    run_once()
+    return sorted(run_once() for _ in range(3))[1]
 
 
-def typical(rounds: Sequence[float]) -> float:
-    """The lower quartile: other processes only ever add time, but the minimum is luck."""
-    return float(np.quantile(rounds, 0.25))
+def typical(values: Sequence[float] | np.ndarray) -> float:
+    """The geometric mean without the slowest quarter, since interruptions only ever add time."""
+    kept = np.sort(values)[: max(1, 3 * len(values) // 4)]
+    return float(np.exp(np.log(kept).mean()))
+
+
+def usual_reference(jobs: Iterable[Visits]) -> float:
+    """The reference job's time at the machine's usual speed during these visits."""
+    return typical(np.concatenate([job.reference for job in jobs]))
+
+
+def steady_seconds(jobs: Sequence[Visits]) -> list[float]:
+    """Each job's time at the usual speed of the run, whichever moments it happened to get.
+
+    How closely the jobs follow the reference is estimated from the rounds themselves, so on a
+    machine where they do not, nothing is adjusted.
+    """
+    logs = [np.log([job.seconds, job.reference]) for job in jobs]
+    change = np.hstack([each - np.median(each, axis=1, keepdims=True) for each in logs])
+    own, reference = change[:, (np.abs(change) < np.log(2)).all(axis=0)]
+    slope = np.clip(own @ reference / (reference @ reference + 1e-9), 0, 1)
+    usual = usual_reference(jobs)
+    return [typical(job.seconds * (usual / np.array(job.reference)) ** slope) for job in jobs]
 
 
 class Rounds(Generic[Job]):
     """Visits jobs again and again, until their times are stable or the budget is spent.
 
-    `visit` returns a job's seconds, or None to drop the job.
+    `visit` returns a job's seconds, or None to drop the job. `reference` returns its seconds.
     """
 
     def __init__(
         self,
         visit: Callable[[Job], float | None],
+        reference: Callable[[], float],
         budget_seconds: float,
         report: Callable[[float], None],
         clock: Clock = time.perf_counter,
     ) -> None:
-        self.seconds: dict[Job, list[float]] = {}
-        self._visit, self._budget, self._report, self._clock = visit, budget_seconds, report, clock
+        self.visits: dict[Job, Visits] = {}
+        self._visit, self._reference = visit, reference
+        self._budget, self._report, self._clock = budget_seconds, report, clock
+        self._last_reference = reference()
         self._start = clock()
         self._reported = 0.0
 
@@ -57,7 +90,7 @@ class Rounds(Generic[Job]):
         for count, group in enumerate(groups, start=1):
             before = self._clock()
             for job in group:
-                self.seconds[job] = []
+                self.visits[job] = Visits([], [])
                 self._time(job)
             visiting += self._clock() - before
             needed = self._clock() - self._start + (PLANNED_ROUNDS - 1) * visiting
@@ -68,8 +101,8 @@ class Rounds(Generic[Job]):
         """The other rounds, each in a new order."""
         random = np.random.default_rng(seed)
         done = 1
-        while self.seconds and not (done >= STABLE_AFTER_ROUNDS and self._stable()):
-            jobs = list(self.seconds)
+        while self.visits and not (done >= STABLE_AFTER_ROUNDS and self._stable()):
+            jobs = list(self.visits)
             for index in random.permutation(len(jobs)):
                 if done >= FEWEST_ROUNDS and self._spent() >= 1:
                     return
@@ -78,10 +111,12 @@ class Rounds(Generic[Job]):
 
     def _time(self, job: Job) -> None:
         seconds = self._visit(job)
+        before, self._last_reference = self._last_reference, self._reference()
         if seconds is None:
-            del self.seconds[job]
+            del self.visits[job]
         else:
-            self.seconds[job].append(seconds)
+            self.visits[job].seconds.append(seconds)
+            self.visits[job].reference.append((before * self._last_reference) ** 0.5)
         if (spent := min(self._spent(), 1.0)) >= self._reported + 0.01:
             self._reported = spent
             self._report(spent)
@@ -93,14 +128,15 @@ class Rounds(Generic[Job]):
         """Whether the earlier and the later rounds agree."""
         gaps = [
             abs(typical(each[: len(each) // 2]) / typical(each[len(each) // 2 :]) - 1)
-            for each in self.seconds.values()
+            for each, _ in self.visits.values()
         ]
         return bool(np.mean(gaps) < STABLE_GAP)
 
 
-def spread(all_rounds: Iterable[Sequence[float]]) -> float:
-    """The typical distance between a job's lower and upper quartile, as a share of its time."""
-    return float(np.median([np.quantile(each, 0.75) / typical(each) - 1 for each in all_rounds]))
+def spread(jobs: Iterable[Visits]) -> float:
+    """The median distance between a job's lower and upper quartile, as a share of its time."""
+    quartiles = np.array([np.quantile(job.seconds, (0.25, 0.75)) for job in jobs])
+    return float(np.median(quartiles[:, 1] / quartiles[:, 0] - 1))
 
 
 def noise_warning(spread: float) -> str | None:

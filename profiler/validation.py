@@ -32,6 +32,8 @@ class Validation:
     profile: Profile
     graph_name: str
     samples: tuple[Sample, ...]
+    reference_seconds: float
+    """The time of the fixed reference job, which the profile has for its own run too."""
     warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
@@ -128,7 +130,13 @@ def validate(
     largest_first = sorted(samples, key=lambda sample: -sample.entries)
     outside = filter(None, (profile.range_warning(s.spec, s.size) for s in largest_first))
     warnings = [*bench.warnings, *_differences(profile, bench.machine), next(outside, "")]
-    return Validation(profile, graph.name, tuple(samples), tuple(filter(None, warnings)))
+    return Validation(
+        profile,
+        graph.name,
+        tuple(samples),
+        bench.machine["reference_seconds"],
+        tuple(filter(None, warnings)),
+    )
 
 
 def _differences(profile: Profile, here: dict[str, Any]) -> list[str]:

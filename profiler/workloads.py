@@ -46,7 +46,7 @@ def generated_workloads(
     """An endless series of shards, each with every model. Any start of it is spread evenly.
 
     A shard shrinks until the default profile gives its slowest model `longest_seconds`.
-    `widths`, the user's own, take the place of the paper's in the mix.
+    `widths`, the user's own, take the place of the paper's in the mix, and get the largest shards.
     """
     random = np.random.default_rng(seed)
     favourites = (widths, widths) if widths else PAPER_WIDTHS
@@ -57,8 +57,9 @@ def generated_workloads(
         # From a whole graph, through a compact region, to vertices picked at random.
         halo_share = 0.0 if border < 0.1 else _between(0.02, 0.8 * degree, border**0.7)
         per_vertex = max(_seconds_per_vertex(spec, degree, halo_share) for spec in specs)
-        most = np.clip(longest_seconds / per_vertex, 4 * FEWEST_VERTICES, most_vertices)
-        owned = round(_between(FEWEST_VERTICES, most, size**0.85))
+        longest = longest_seconds if chosen in favourites else longest_seconds / 4
+        most = np.clip(longest / per_vertex, 4 * FEWEST_VERTICES, most_vertices)
+        owned = round(_between(FEWEST_VERTICES, most, size))
         # Real graphs with many links per vertex have hubs; sparse ones may be road-like.
         skew = random.uniform(0.1, 1.0) if degree < 3.5 else random.uniform(0.6, 1.5)
         local = bool(random.random() < 0.5)
@@ -104,6 +105,15 @@ def generate_shard(
     row_start = np.concatenate([[0], np.cumsum(degrees[:owned])])
     degrees[owned:] = round(degree)
     return Shard(np.arange(owned), owned + np.arange(halo), row_start, columns, degrees)
+
+
+def reference_workload() -> tuple[ModelSpec, Shard]:
+    """The job that shows the machine's speed. Profiles store its time, so it never changes."""
+    owned, degree = 500, 6
+    columns = np.sort((np.arange(owned * degree) * 7919 % 701).reshape(owned, degree)).ravel()
+    row_start = np.arange(owned + 1) * degree
+    shard = Shard(np.arange(owned), np.arange(owned, 701), row_start, columns, np.full(701, degree))
+    return ModelSpec("sage", (52, 16, 2)), shard
 
 
 def graph_workloads(

@@ -1,0 +1,136 @@
+"""A profile from the user's own table of timings."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from edgeglad.data.errors import InputError
+from edgeglad.models.spec import MODEL_NAMES
+from edgeglad.profiler.fit import fit_samples
+from edgeglad.profiler.profile import Profile
+from edgeglad.profiler.samples import Sample
+
+if TYPE_CHECKING:
+    from edgeglad.data.readers.table import Table
+
+MOST_ROWS = 10_000
+
+_OWNED = ("vertices", "owned", "nodes")
+_ENTRIES = ("entries", "degree_sum")
+_HALO = ("halo", "halo_rows")
+_TIME = ("seconds", "ms", "us", "milliseconds", "microseconds") + tuple(
+    stem + unit for stem in ("time", "latency", "duration") for unit in ("_s", "_ms", "_us", "")
+)
+_KNOWN = ("model", "widths", *_OWNED, *_ENTRIES, *_HALO, *_TIME)
+
+
+def import_timings(
+    source: Any,
+    *,
+    model: str | None = None,
+    name: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Profile:
+    """Fit a profile to a file or DataFrame with one timed pass, or layer, in each row.
+
+    The columns are `model` (unless `model` is given), `widths` such as 52-16-2, `vertices`,
+    `entries` (the sum of their degrees) and `seconds` or `ms`; and optionally `halo`, `joules`
+    and `bytes`.
+    """
+    from edgeglad.data.readers.tables import read_table
+
+    table = read_table(source, _KNOWN, header=True, decimal=decimal, encoding=encoding)
+    if not 0 < len(table) <= MOST_ROWS:
+        raise InputError(f"{table.where}: has {len(table)} rows. Give 1 to {MOST_ROWS} timings.")
+    halo = table.find(*_HALO)
+    columns = zip(
+        _models(table, model),
+        _widths(table),
+        _counts(table, table.require(*_OWNED), least=1),
+        _counts(table, table.require(*_ENTRIES), least=0),
+        [0] * len(table) if halo is None else _counts(table, halo, least=0),
+        _seconds(table),
+        _optional(table, "joules"),
+        _optional(table, "bytes"),
+        strict=True,
+    )
+    samples = tuple(Sample(*row, source="imported") for row in columns)
+    try:
+        fits = fit_samples(samples)
+    except InputError as error:
+        raise InputError(f"{table.where}: {error}") from error
+    warnings = list(table.warnings)
+    if halo is None:
+        warnings.append("The timings have no column 'halo', so halo rows are taken to be none.")
+    warnings += [
+        f"The {quantity} of {each} were not fitted: their rows are too few or too alike."
+        for each in fits
+        for quantity in ("joules", "bytes")
+        if quantity not in fits[each] and any(s.value(quantity) for s in samples if s.model == each)
+    ]
+    file = Path(table.where)
+    return Profile(
+        name or (file.stem if table.from_file else "imported"),
+        "measured",
+        fits,
+        notes=(f"Fitted to the user's own timings in {file.name}.",),
+        warnings=tuple(warnings),
+        samples=samples,
+    )
+
+
+def _models(table: Table, given: str | None) -> list[str]:
+    column = table.find("model")
+    if column is None:
+        if given not in MODEL_NAMES:
+            raise InputError(
+                f"{table.where}: has no column 'model'; it has {table.titles()}. Add one, or "
+                f"give --model one of {', '.join(MODEL_NAMES)}."
+            )
+        return [given] * len(table)
+    names = [text.casefold().removeprefix("graph") for text in table.text(column)]
+    table.check(column, np.isin(names, MODEL_NAMES), f"one of {', '.join(MODEL_NAMES)}")
+    if given is not None:
+        table.check(column, np.array(names) == given, f"{given}, or leave out --model")
+    return names
+
+
+def _widths(table: Table) -> list[tuple[int, ...]]:
+    column = table.require("widths")
+    texts = table.text(column)
+    pattern = re.compile(r"[(\[]?[1-9][0-9]{0,6}(?:[-–,;x×\s]+[1-9][0-9]{0,6})+[)\]]?")
+    valid = np.array([bool(pattern.fullmatch(text)) for text in texts])
+    table.check(column, valid, "two or more layer widths, such as 52-16-2")
+    return [tuple(map(int, re.findall("[0-9]+", text))) for text in texts]
+
+
+def _counts(table: Table, column: int, least: int) -> list[int]:
+    values = table.numbers(column)
+    valid = (values >= least) & (values < 1e15) & (values == np.floor(values))
+    table.check(column, valid, f"a whole number, {least} or more")
+    return values.astype(np.int64).tolist()
+
+
+def _seconds(table: Table) -> list[float]:
+    from edgeglad.data.readers import units
+
+    column = table.require(*_TIME)
+    values, worth = table.quantities(column, units.seconds)
+    table.check(column, (values > 0) & np.isfinite(values), "a time above 0")
+    table.check(column, np.isfinite(worth), "its unit, or name the column 'seconds' or 'ms'")
+    return (values * worth).tolist()
+
+
+def _optional(table: Table, name: str) -> list[float | None]:
+    column = table.find(name)
+    if column is None:
+        return [None] * len(table)
+    values = table.numbers(column)
+    missing = np.isnan(values)
+    table.check(column, missing | ((values > 0) & np.isfinite(values)), "more than 0, or nothing")
+    return np.where(missing, np.array(None), values).tolist()

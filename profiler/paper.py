@@ -1,0 +1,53 @@
+"""The paper's fleet: A and B are an i7-6700 with 4 and 8 GB, and C a Xeon W-2145 with 32 GB."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from edgeglad.data.errors import InputError
+from edgeglad.data.files import PathLike
+from edgeglad.data.graph import Graph
+from edgeglad.data.networks import as_network
+from edgeglad.profiler.fleet import Fleet
+from edgeglad.profiler.hardware import PAPER_PROCESSORS
+from edgeglad.profiler.profile import Profile, as_profile
+
+SERVER_TYPES = (("A", "i7-6700", 4e9), ("B", "i7-6700", 8e9), ("C", "w-2145", 32e9))
+
+
+def paper_fleet(
+    servers: Any,
+    graph: Graph | None = None,
+    *,
+    i7: Profile | PathLike,
+    xeon: Profile | PathLike,
+    seed: int = 0,
+    **network_options: Any,
+) -> Fleet:
+    """Deal the types A, B and C in turn, so that remainders go to A and then B.
+
+    `servers` is a count, whose sites are named A0, B1, C2, A3 and so on, or anything else that
+    `as_network` takes. `i7` and `xeon` are profiles from those processors, from
+    `measure_stand_in`, or from `scale_profile`.
+    """
+    profiles = {"i7-6700": as_profile(i7), "w-2145": as_profile(xeon)}
+    for key, profile in profiles.items():
+        require_profile_for(key, profile)
+    network = as_network(servers, graph, seed=seed, **network_options)
+    typed, dealt = [], []
+    for index, server in enumerate(network.servers):
+        letter, key, memory_bytes = SERVER_TYPES[index % len(SERVER_TYPES)]
+        name = f"{letter}{index}" if isinstance(servers, int) else server.name
+        typed.append(replace(server, name=name, memory_bytes=memory_bytes, profile=None))
+        dealt.append(profiles[key])
+    return Fleet(replace(network, servers=tuple(typed)), tuple(dealt))
+
+
+def require_profile_for(key: str, profile: Profile) -> None:
+    """Refuse a profile that would pass for one of this processor without saying otherwise."""
+    if key not in map(profile.machine.get, ("paper_processor", "stands_in_for", "scaled_to")):
+        raise InputError(
+            f"The profile {profile.name!r} is not of an {PAPER_PROCESSORS[key].name}, nor a "
+            "stand-in or estimate for one. Measure a stand-in, or scale this profile."
+        )

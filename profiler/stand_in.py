@@ -1,0 +1,109 @@
+"""Measuring a stand-in for one of the paper's processors, in a child process under limits.
+
+A child is needed because torch and MKL choose their instruction set once, when they load.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from edgeglad.data.errors import InputError
+from edgeglad.data.progress import Progress, silent
+from edgeglad.profiler.hardware import PAPER_PROCESSORS, has_avx2, paper_processor, usable_threads
+from edgeglad.profiler.measure import DEFAULT_BUDGET_SECONDS, check_settings, profile_machine
+from edgeglad.profiler.profile import Profile
+from edgeglad.profiler.stated import model_names
+
+_AVX2_ONLY = {
+    "ATEN_CPU_CAPABILITY": "avx2",
+    "MKL_ENABLE_INSTRUCTIONS": "AVX2",
+    "ONEDNN_MAX_CPU_ISA": "AVX2",
+}
+_PROGRESS = "progress "
+
+
+def stand_in_threads(processor: str, usable: int) -> int:
+    """The processor's cores; on a smaller machine, as many as keep the two in proportion."""
+    most = max(each.cores for each in PAPER_PROCESSORS.values())
+    return max(1, paper_processor(processor).cores * min(usable, most) // most)
+
+
+def measure_stand_in(
+    processor: str,
+    models: str | Sequence[str] = "all",
+    *,
+    budget_seconds: float = DEFAULT_BUDGET_SECONDS,
+    progress: Progress = silent,
+) -> Profile:
+    """Profile this CPU, held to the threads and instructions of "i7-6700" or "w-2145"."""
+    target = paper_processor(processor)
+    check_settings(None, budget_seconds, 0)
+    threads = stand_in_threads(processor, usable_threads())
+    limits = {"OMP_NUM_THREADS": str(threads), "MKL_NUM_THREADS": str(threads)}
+    # Asking for instructions that the processor lacks would crash, so only ever lower them.
+    if target.instructions == "AVX2" and has_avx2():
+        limits |= _AVX2_ONLY
+    options = {
+        "models": model_names(models),
+        "threads": threads,
+        "budget_seconds": float(budget_seconds),
+    }
+    measured = _profile_in_child(
+        options, limits, lambda stage, done: progress(f"{target.name} stand-in: {stage}", done)
+    )
+    machine = measured.machine | {"stands_in_for": processor.lower(), "limits": limits}
+    machine.pop("paper_processor", None)
+    note = (
+        f"A stand-in for the {target.name} ({target.cores} cores, {target.instructions}), not "
+        f"that processor: measured on {machine['processor']} with {machine['threads']} "
+        f"thread(s) and {machine['instructions']}."
+    )
+    return replace(
+        measured, name=f"{target.name} stand-in", origin="stand-in", notes=(note,), machine=machine
+    )
+
+
+def _profile_in_child(options: dict, limits: dict[str, str], progress: Progress) -> Profile:
+    with tempfile.TemporaryDirectory() as folder:
+        file, last_line = Path(folder) / "profile.json", ""
+        code = f"from {__name__} import _child_main; _child_main()"
+        with subprocess.Popen(
+            # -P keeps the files of the user's folder from hiding modules.
+            [sys.executable, "-P", "-c", code, json.dumps(options), str(file)],
+            env=os.environ | limits,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+        ) as child:
+            try:
+                for line in child.stdout or ():
+                    if line.startswith(_PROGRESS):
+                        progress(*json.loads(line.removeprefix(_PROGRESS)))
+                    else:
+                        last_line = line.strip() or last_line
+            except BaseException:
+                child.kill()
+                raise
+        if child.returncode:
+            raise InputError(
+                f"Measuring the stand-in failed with code {child.returncode} ({last_line}). "
+                "Check that `edgeglad profile` works here, or scale a profile instead."
+            )
+        return Profile.load(file)
+
+
+def _child_main() -> None:
+    def report(stage: str, done: float) -> None:
+        print(_PROGRESS + json.dumps([stage, done]), flush=True)
+
+    options, file = sys.argv[1:]
+    profile_machine(**json.loads(options), device="cpu", progress=report).save(file)
