@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -77,9 +78,10 @@ def run(
     from edgeglad.runtime.meeting import under_torchrun
 
     out = out or folder / "run"
-    fleet = Placement.load(folder).fleet if feedback else None
+    leads = not under_torchrun() or os.environ["RANK"] == "0"
+    fleet = Placement.load(folder).fleet if feedback and leads else None
     start = runtime.run_on_host if under_torchrun() else runtime.run
-    if not under_torchrun():
+    if leads:
         check_writable(out / "run.json")
     with exit_on_failed_run(), progress_bar() as progress:
         result = start(

@@ -23,6 +23,7 @@ FORMAT_VERSION = 1
 Weights = PathLike | torch.nn.Module | Mapping[str, Tensor]
 Layer = dict[str, Tensor]
 
+_OPTIONS = ("aggr", "normalize", "improved", "add_self_loops", "negative_slope")
 _SUPPORTED = (
     "edgeglad runs a plain stack of GCNConv, of one-head GATConv or of SAGEConv layers with "
     "default options. Save those layers alone, with names that sort in the order they run."
@@ -45,10 +46,25 @@ def load_weights(source: Weights) -> Network:
     the activation or the aggregation: the network uses ReLU and each layer's default.
     """
     if isinstance(source, torch.nn.Module):
-        source = source.state_dict()
+        network = _from_state(source.state_dict(), "The weights")
+        if not isinstance(source, Network):
+            _require_defaults(source, network)
+        return network
     if isinstance(source, Mapping):
         return _from_state(source, "The weights")
     return _from_state(_read(Path(source)), str(source))
+
+
+def _require_defaults(module: torch.nn.Module, network: Network) -> None:
+    """Refuse what a module shows, and its weights do not, of computing something else."""
+    default = network.kind.build_default(1, 1)
+    for name, part in module.named_modules():
+        if type(part) is type(default):
+            for option in _OPTIONS:
+                if getattr(part, option, None) != getattr(default, option, None):
+                    raise InputError(f"{name} has {option}={getattr(part, option)!r}. {_SUPPORTED}")
+        elif type(part).__module__ == torch.nn.ReLU.__module__ and type(part) is not torch.nn.ReLU:
+            raise InputError(f"{name} is {part}, and edgeglad applies only ReLU. Use that.")
 
 
 def _read(path: Path) -> dict[str, Tensor]:

@@ -88,7 +88,7 @@ def _measure(meeting: Meeting, cards: list[dict[str, Any]], progress: Progress) 
     if meeting.rank:
         return None
     profiles = tuple(Profile.from_dict(report["profile"]) for report in reports)
-    latency, bandwidth = np.moveaxis([report["links"] for report in reports], 2, 0)
+    latency, bandwidth = np.array([report["links"] for report in reports]).transpose(2, 0, 1)
     np.fill_diagonal(latency, 0)
     servers = tuple(
         Server(

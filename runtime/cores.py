@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import socket
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -55,3 +55,22 @@ def pinned(cpus: Sequence[int]) -> Iterator[None]:
     finally:
         if cpus:
             os.sched_setaffinity(0, before)
+
+
+@contextmanager
+def starting_patient_threads() -> Iterator[None]:
+    """Threads started in this block do not take the CPU from another when they wake (on Linux).
+
+    gloo's network thread spins while a sender holds a connection's lock. If it has just taken
+    that sender's CPU, it spins until the scheduler's next tick: milliseconds for each message.
+    """
+    changed = False
+    if hasattr(os, "SCHED_BATCH") and os.sched_getscheduler(0) == os.SCHED_OTHER:
+        with suppress(OSError):  # Some sandboxes have only one policy.
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+            changed = True
+    try:
+        yield
+    finally:
+        if changed:
+            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))

@@ -12,6 +12,7 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
+from edgeglad.runtime.cores import starting_patient_threads
 from edgeglad.runtime.errors import RunError, server_names
 from edgeglad.runtime.meeting import Meeting
 from edgeglad.runtime.roll_call import RollCall
@@ -37,12 +38,13 @@ class Group:
         self.bytes_sent = [0] * self.size
         """Payload handed to gloo for each peer, without control messages."""
         try:
-            self._gloo = dist.ProcessGroupGloo(
-                dist.PrefixStore("gloo", meeting.store),
-                self.rank,
-                self.size,
-                timedelta(seconds=meeting.timeout_seconds),
-            )
+            with starting_patient_threads():
+                self._gloo: Any = dist.ProcessGroupGloo(
+                    dist.PrefixStore("gloo", meeting.store),
+                    self.rank,
+                    self.size,
+                    timedelta(seconds=meeting.timeout_seconds),
+                )
         except RuntimeError as error:
             self._roll_call.waiting_for = self.rank
             raise RunError(

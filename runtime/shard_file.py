@@ -43,7 +43,7 @@ class Plan:
 
     @classmethod
     def from_dict(cls, document: dict[str, Any]) -> Plan:
-        return cls(**document | {"model": ModelSpec.from_dict(document["model"])})
+        return cls(**{**document, "model": ModelSpec.from_dict(document["model"])})
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ def read_shard(folder: Path, rank: int) -> ShardFile:
         raise InputError(f"{path} {cause}. {remedy}") from error
     if metadata.get("format") != FORMAT:
         raise InputError(f"{path}: not an edgeglad shard. {remedy}")
-    if metadata.get("format_version") not in map(str, range(1, FORMAT_VERSION + 1)):
+    if metadata.get("format_version", "") not in map(str, range(1, FORMAT_VERSION + 1)):
         raise InputError(
             f"{path}: has format version {metadata.get('format_version')}, and this edgeglad "
             f"reads up to {FORMAT_VERSION}. Upgrade edgeglad."

@@ -12,6 +12,7 @@ from __future__ import annotations
 import json
 import multiprocessing
 import os
+import shutil
 import signal
 import sys
 import threading
@@ -40,13 +41,17 @@ def main() -> None:
     torch.set_num_threads(1)  # A pool of threads would not survive the fork.
     for name in MODEL_NAMES:  # PyG generates code for a layer class when it is first used.
         Network(ModelSpec(name, (1, 1)))
-    line = sys.stdin.readline()
-    if line:
+    if hasattr(os, "register_at_fork"):  # Or the caller would not notice this process dying.
+        os.register_at_fork(after_in_child=events.close)
+    if line := sys.stdin.readline():
+        job = json.loads(line)
         try:
-            supervise(json.loads(line), events)
+            supervise(job, events)
             print(json.dumps({"finished": True}), file=events)
         except (InputError, RunError) as error:
             print(json.dumps(_as_event(error)), file=events)
+        except BrokenPipeError:  # The caller has left, and may be in no state to tidy up.
+            shutil.rmtree(job["scratch"], ignore_errors=True)
     os._exit(0)  # Unloading torch takes a second, and there is nothing to clean up.
 
 
@@ -71,13 +76,13 @@ def supervise(job: dict[str, Any], events: TextIO) -> None:
 
 def _watch(job: dict[str, Any], running: dict[Any, tuple[int, Any]], events: TextIO) -> None:
     caller_left, notice = multiprocessing.Pipe(duplex=False)
-    threading.Thread(target=lambda: (sys.stdin.read(), notice.close()), daemon=True).start()
+    threading.Thread(target=_close_after_input, args=(notice,), daemon=True).start()
     names, timeout_seconds = job["orders"]["names"], job["timeout_seconds"]
     while running:
         # Workers time each other out and know better who is to blame, so they go first.
         ready = wait([caller_left, *running], timeout_seconds + LONGEST_SECONDS + 2)
         if caller_left in ready:
-            raise RunError("The run was interrupted.")
+            raise BrokenPipeError
         if not ready:
             raise RunError(
                 f"{server_names(names, (rank for rank, _ in running.values()))} stalled for "
@@ -96,6 +101,11 @@ def _watch(job: dict[str, Any], running: dict[Any, tuple[int, Any]], events: Tex
                 del running[reader]
             else:
                 print(json.dumps(event), file=events)
+
+
+def _close_after_input(notice: Connection) -> None:
+    sys.stdin.read()
+    notice.close()
 
 
 def _fate(exit_code: int) -> str:

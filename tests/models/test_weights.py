@@ -5,7 +5,7 @@ import pytest
 import torch
 from pyg_reference import pyg_model, pyg_outputs, random_graph
 from safetensors.torch import load_file, save_file
-from torch_geometric.nn import GAT, GCN, GCNConv
+from torch_geometric.nn import GAT, GCN, GCNConv, GraphSAGE
 
 from edgeglad.data.errors import InputError
 from edgeglad.models import MODEL_NAMES, ModelSpec, Network, load_weights, predict, save_weights
@@ -46,6 +46,8 @@ def test_format_version_1_still_opens():
         (lambda: GAT(7, 8, 2, 2, heads=2), r"convs.0.att_src to have shape \[1, 1, 8\]"),
         (lambda: GCN(7, 8, 2, 2, norm="batch"), "fit no known model"),
         (lambda: torch.nn.ModuleList([GCNConv(7, 5), GCNConv(4, 2)]), "1.lin.weight"),
+        (lambda: GCN(7, 8, 2, 2, act="elu"), "only ReLU"),
+        (lambda: GraphSAGE(7, 8, 2, 2, aggr="max"), "convs.0 has aggr='max'"),
         (lambda: {}, "fit no known model"),
         (lambda: {"bias": torch.tensor([torch.nan]), "lin.weight": torch.ones(1, 1)}, "NaN"),
     ],

@@ -1,4 +1,6 @@
+import os
 import threading
+from pathlib import Path
 
 import pytest
 import torch
@@ -56,3 +58,17 @@ def test_the_end_of_a_chain_of_waiting_is_blamed(fault, verdict):
 
     for outcome in in_threads(3, job, timeout_seconds=1.0)[:2]:
         assert isinstance(outcome, RunError) and verdict in str(outcome)
+
+
+@pytest.mark.skipif(not hasattr(os, "SCHED_BATCH"), reason="needs Linux's scheduler")
+def test_gloos_threads_do_not_preempt_the_worker():
+    def job(meeting):
+        tasks = Path("/proc/self/task")
+        before = set(tasks.iterdir())
+        with Group(meeting, NAMES):
+            threading.Event().wait(0.1)  # The threads name themselves.
+            new = set(tasks.iterdir()) - before
+            gloo = [int(task.name) for task in new if "gloo" in (task / "comm").read_text()]
+            return os.sched_getscheduler(0), set(map(os.sched_getscheduler, gloo))
+
+    assert in_threads(1, job) == [(os.SCHED_OTHER, {os.SCHED_BATCH})]

@@ -74,6 +74,15 @@ def test_the_only_worker_freezing_ends_the_run():
 
 
 @pytest.mark.slow
+def test_killing_the_supervisor_ends_the_run():
+    family = Family(lambda workers: workers[0].parent().kill())
+    with pytest.raises(RunError, match="watches the workers"):
+        run(scattered(), passes=10**5, progress=family)
+    left = psutil.wait_procs(family.processes, timeout=5)[1]
+    assert all(process.status() == psutil.STATUS_ZOMBIE for process in left)
+
+
+@pytest.mark.slow
 def test_an_interrupt_leaves_no_process():
     def interrupt(workers):
         raise KeyboardInterrupt
