@@ -42,7 +42,7 @@ def balanced(scenario: Scenario, balance: float, method: str, search: Search) ->
     graph, serving = scenario.graph, scenario.cost_model.in_service
     rates = scenario.cost_model.rates("seconds")
     load = rates.of_vertices(graph.degree)
-    problem = scenario.problem
+    problem = replace(scenario, traffic="links").problem
     own_work = load.sum(axis=0)
     seconds = finish_together(rates.fixed[serving], own_work[serving])
     share = np.maximum(seconds - rates.fixed, 0) * min(balance, 1.1) + load.max(axis=0)

@@ -218,3 +218,13 @@ class Problem:
         used = self.usage(assignment)
         capacity = np.reshape([limit.capacity for limit in self.limits], used.shape)
         return np.where(used > capacity * (1 + LIMIT_TOLERANCE), used - capacity, 0.0)
+
+    def describe_overload(self, assignment: np.ndarray) -> str:
+        """The first limit that is broken, in words; empty if none is."""
+        overload = self.overload(assignment)
+        for limit, server in np.argwhere(overload)[:1]:
+            return (
+                f"exceeds the limit on {self.limits[limit].name} of {self.server_name(server)} "
+                f"by {overload[limit, server]:,.6g}"
+            )
+        return ""

@@ -30,3 +30,10 @@ def halo_as_shared_links(problem: Problem) -> Problem:
     degree = np.bincount(links[:, 0], minlength=problem.vertex_count)
     share = np.nextafter(1 / degree[links[:, 0]], 0)
     return replace(problem, links=links, link_weight=share, traffic="links")
+
+
+def halo_as_even_links(problem: Problem) -> Problem:
+    """A guess between those two: a vertex of degree d sends about sqrt(d) links' worth a row."""
+    linked = halo_as_links(problem)
+    degree = np.bincount(linked.links.ravel(), minlength=problem.vertex_count)
+    return replace(linked, link_weight=(degree[linked.links] ** -0.5).mean(axis=1))

@@ -164,12 +164,9 @@ def _checked_cost(problem: Problem, assignment: np.ndarray, method: str) -> Cost
             f"Method {method!r} found no placement that avoids the forbidden pairs of servers, "
             f"but one may exist. {remedy}."
         )
-    if problem.limits and (overload := problem.overload(assignment)).any():
-        limit, server = np.argwhere(overload)[0]
+    if problem.limits and (shortfall := problem.describe_overload(assignment)):
         raise NoPlacementFoundError(
             f"Method {method!r} found no placement within the limits, but one may exist. The "
-            f"nearest exceeds the limit on {problem.limits[limit].name} of "
-            f"{problem.server_name(server)} by {overload[limit, server]:,.6g}. "
-            f"{remedy}, or raise the limit."
+            f"nearest {shortfall}. {remedy}, or raise the limit."
         )
     return cost
