@@ -58,6 +58,8 @@ _GRAPH_FLAGS = (
     _flag("decimal", str, "CHAR", "The decimal mark: '.' or ','."),
     _flag("encoding", str, "NAME", "The encoding of text that is not Unicode, such as cp1251."),
     _flag("sheet", str, "NAME", "The sheet of an xlsx file that holds the links."),
+    _flag("vertices_sheet", str, "NAME", "The sheet that holds the vertices."),
+    _flag("geographic", bool, None, "Take x and y as longitude and latitude."),
     _flag("relation", str, "NAME", "The matrix of a .mat or .npz file that holds the links."),
     _flag("drop_unknown", bool, None, "Drop links to ids that the vertices lack."),
     _flag("drop_isolated", bool, None, "Drop vertices that have no link."),

@@ -1,10 +1,13 @@
 """Graphs and server networks: their types, readers, generators and data sets."""
 
+from edgeglad.data.constraints import read_rules, read_upload_costs
+from edgeglad.data.downloads import fetch
 from edgeglad.data.errors import InputError
 from edgeglad.data.generators import generate
 from edgeglad.data.geo import distances
 from edgeglad.data.graph import Graph
 from edgeglad.data.networks import as_network
+from edgeglad.data.paper import build_siot, build_yelp
 from edgeglad.data.servers import Server, ServerNetwork
 from edgeglad.data.sources import as_graph
 
@@ -15,6 +18,11 @@ __all__ = [
     "ServerNetwork",
     "as_graph",
     "as_network",
+    "build_siot",
+    "build_yelp",
     "distances",
+    "fetch",
     "generate",
+    "read_rules",
+    "read_upload_costs",
 ]

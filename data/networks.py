@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
-from edgeglad.data.files import read_json
+from edgeglad.data.errors import InputError
 from edgeglad.data.graph import Graph
+from edgeglad.data.limits import MAX_SERVERS, check_count
 from edgeglad.data.servers import Server, ServerNetwork
 from edgeglad.data.sites import choose_sites
 
@@ -14,25 +16,70 @@ from edgeglad.data.sites import choose_sites
 def as_network(
     servers: Any, graph: Graph | None = None, *, seed: int = 0, **options: Any
 ) -> ServerNetwork:
-    """Make a `ServerNetwork` from a count, a path or a list of servers."""
-    geographic = graph is not None and graph.geographic
-    if isinstance(servers, ServerNetwork):
-        return servers
-    if isinstance(servers, int):
-        sites: Any = [None] * servers
-        if graph is not None and graph.positions is not None:
-            sites = choose_sites(graph.positions, servers, geographic, seed)
-        servers = [Server(f"s{index}", site) for index, site in enumerate(sites)]
-    elif isinstance(servers, str | Path):
-        if str(servers).endswith(".json"):
-            return ServerNetwork.from_dict(read_json(servers, "servers", 1))
-        import pandas as pd
+    """Make a `ServerNetwork`. Its `notes` say what was read and what was assumed.
 
-        folder, rows = Path(servers).parent, pd.read_csv(servers, dtype={"name": str})
-        geographic, servers = "lat" in rows, []
-        for row in rows.dropna(axis=1, how="all").to_dict("records"):
-            position = [row.pop(key) for key in ("lat", "lon", "x", "y") if key in row]
-            if "profile" in row:
-                row["profile"] = folder / row["profile"]
-            servers.append(Server(position=tuple(position) or None, **row))
-    return ServerNetwork(tuple(servers), geographic)
+    Args:
+        servers: a count, sited by k-means over the graph's positions and named s0, s1, ...; a
+            servers file, a topology or a table of measurements, as a path, a DataFrame or a
+            NetworkX graph; a sequence of `Server`s or of names; or a `ServerNetwork`.
+        graph: the clients. Positions of `Server`s are of the same kind as the graph's.
+        options: `network`, `latency` and `bandwidth` add what lies between the servers.
+            docs/formats.md lists the others.
+    """
+    geographic = graph is not None and graph.geographic
+    where = (
+        str(servers) if isinstance(servers, str) or hasattr(servers, "__fspath__") else "servers"
+    )
+    if isinstance(servers, Integral) and not isinstance(servers, bool):
+        servers = _sited(int(servers), graph, seed)
+    elif isinstance(servers, list | tuple) and all(isinstance(s, Server | str) for s in servers):
+        listed = (Server(each) if isinstance(each, str) else each for each in servers)
+        servers = ServerNetwork(tuple(listed), geographic)
+    elif servers is None or isinstance(servers, bool | float):
+        raise InputError(
+            f"Expected a whole number of servers, or a servers file (got {servers!r})."
+        )
+    partly_placed = isinstance(servers, ServerNetwork) and (
+        len({server.position is None for server in servers.servers}) > 1
+    )
+    if options or partly_placed or not isinstance(servers, ServerNetwork):
+        # The readers need pandas, which is slow to import.
+        from edgeglad.data.readers.networks import read_network
+        from edgeglad.data.readers.options import NetworkOptions, make_options
+
+        servers = read_network(servers, make_options(NetworkOptions, options))
+    if graph is None or graph.positions is None:
+        return servers
+    if servers.positions is None:
+        warning = "The servers have no positions, so distance plays no part in upload costs."
+        return replace(servers, warnings=tuple(dict.fromkeys((*servers.warnings, warning))))
+    if servers.geographic != geographic:
+        kinds = "x and y", "latitude and longitude"
+        raise InputError(
+            f"{where}: the servers have {kinds[servers.geographic]}, but the vertices have "
+            f"{kinds[geographic]}. Give both in the same way."
+        )
+    return servers
+
+
+def _sited(count: int, graph: Graph | None, seed: int) -> ServerNetwork:
+    if count < 1:
+        raise InputError(f"Cannot place on {count} servers. Give at least 1.")
+    check_count("servers", count, "servers", MAX_SERVERS)
+    if graph is None or graph.positions is None or not graph.vertex_count:
+        return ServerNetwork(tuple(Server(f"s{index}") for index in range(count)))
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"The seed is {seed!r}. Give a whole number of at least 0.")
+    sites = [tuple(site) for site in choose_sites(graph.positions, count, graph.geographic, seed)]
+    warnings = []
+    if (distinct := len(set(sites))) < count:
+        warnings.append(
+            f"There are {count} servers but only {distinct} distinct position(s), so some "
+            "servers share a site."
+        )
+    return ServerNetwork(
+        tuple(Server(f"s{index}", site) for index, site in enumerate(sites)),
+        graph.geographic,
+        notes=(f"Sited {count} server(s) by k-means over the vertices' positions.",),
+        warnings=tuple(warnings),
+    )

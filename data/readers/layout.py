@@ -134,10 +134,9 @@ def _hits(row: Row, known: Collection[str]) -> int:
 
 
 def _delimiter(lines: list[str], known: Collection[str]) -> str:
-    if _hits([lines[0]], known) and not re.search(r"[,;|\t]", lines[0]):
-        # A single column, whose cells may hold spaces.
-        if _hits(split(lines[0], " "), known) < 2 and not re.search(r"[,;|\t]", lines[-1]):
-            return ","
+    one_title = _hits([lines[0]], known) and _hits(split(lines[0], " "), known) < 2
+    if one_title and not re.search(r"[,;|\t]", lines[0] + lines[-1]):
+        return ","  # a single column, whose cells may hold spaces
     lower = lines[len(lines) // 2 :]
 
     def merit(delimiter: str) -> tuple[bool, bool]:
@@ -178,9 +177,9 @@ def _columns(below: list[Row], count: int) -> Iterator[list[str]]:
 def _text_over_numbers(row: Row, below: list[Row]) -> bool:
     for cell, cells in zip(row, _columns(below, len(row)), strict=False):
         filled = [other for other in cells if other.lower() not in MISSING]
-        if filled and cell.lower() not in MISSING and not looks_numeric(cell):
-            if all(map(looks_numeric, filled)):
-                return True
+        is_text = cell.lower() not in MISSING and not looks_numeric(cell)
+        if is_text and filled and all(map(looks_numeric, filled)):
+            return True
     return False
 
 

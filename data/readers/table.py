@@ -194,10 +194,12 @@ class Table:
         """As `numbers`, for latitudes and longitudes."""
         return self._parsed(column, parse_degrees)
 
-    def quantities(self, column: int, unit: Unit) -> tuple[np.ndarray, np.ndarray]:
+    def quantities(
+        self, column: int, unit: Unit, *, named: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
         """[rows] numbers, and what the unit of each is worth: NaN where none is stated.
 
-        The unit is the cell's own (`4 GB`), or else the one in the column's name (`memory_gb`).
+        The unit is the cell's own (`4 GB`), or if `named` that of the column (`memory_gb`).
         """
 
         def worth(cells: list[str], refuse: Refuse) -> np.ndarray:
@@ -211,8 +213,8 @@ class Table:
         def amount(cells: list[str], refuse: Refuse) -> np.ndarray:
             return self._numbers([split_unit(cell)[0] for cell in cells], refuse)
 
-        named = unit_in_name(self.header[column], unit) if self.header else None
-        worths = np.full(len(self), named or np.nan)
+        titled = unit_in_name(self.header[column], unit) if self.header and named else None
+        worths = np.full(len(self), titled or np.nan)
         if any(isinstance(cell, str) for cell in self._distinct([column])[1]):
             own = self._parsed(column, worth)
             worths = np.where(np.isnan(own), worths, own)

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from edgeglad.data.errors import InputError
@@ -50,7 +51,9 @@ def read_table(
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"{decimal!r} cannot be the decimal mark. Give '.' or ','.")
-    if isinstance(source, pd.DataFrame):
+    if isinstance(source, np.ndarray) and source.ndim == 2:
+        table = Table("the array", None, list(source.T), from_file=False)
+    elif isinstance(source, pd.DataFrame):
         table = documents.frame_table("the DataFrame", source, from_file=False)
     elif isinstance(source, Content | str | os.PathLike):
         content = source if isinstance(source, Content) else read_content(source)

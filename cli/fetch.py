@@ -1,0 +1,66 @@
+"""`edgeglad fetch`: public data sets, and the paper's set-ups from downloaded files."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from edgeglad.cli.output import say, warn
+from edgeglad.data import Graph, build_siot, build_yelp, fetch
+from edgeglad.data.files import filling
+from edgeglad.data.spreadsheet import write_table
+
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write the graph to.")]
+Seed = Annotated[int, typer.Option(min=0, help="The seed of the sample.")]
+Size = Annotated[int, typer.Option(min=0, help="Vertices in the sample; 0 keeps all.")]
+
+
+def register(app: typer.Typer) -> None:
+    group = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+    app.add_typer(group, name="fetch", help="Get a public data set, or build one of the paper's.")
+
+    @group.command()
+    def openflights(
+        out: Out,
+        cache: Annotated[Path | None, typer.Option(metavar="DIR", help="For downloads.")] = None,
+        mirror: Annotated[str | None, typer.Option(metavar="URL", help="Another source.")] = None,
+    ) -> None:
+        """Download OpenFlights' airports and routes."""
+        _write(fetch("openflights", cache=cache, mirror=mirror), out)
+
+    @group.command()
+    def siot(
+        folder: Annotated[Path, typer.Option(metavar="DIR", help="The data set's CSV files.")],
+        links: Annotated[Path, typer.Option(metavar="FILE", help="An adjacency matrix of it.")],
+        out: Out,
+        size: Size = 8001,
+        seed: Seed = 0,
+    ) -> None:
+        """Build the paper's SIoT set-up from files that you have downloaded."""
+        _write(build_siot(folder, links, vertices=size or None, seed=seed), out)
+
+    @group.command()
+    def yelp(
+        reviews: Annotated[Path, typer.Option(metavar="FILE", help="YelpChi.mat.")],
+        taxi_trips: Annotated[Path, typer.Option(metavar="FILE", help="New York taxi trips.")],
+        out: Out,
+        size: Size = 3912,
+        seed: Seed = 0,
+    ) -> None:
+        """Build the paper's Yelp set-up from files that you have downloaded."""
+        _write(build_yelp(reviews, taxi_trips, vertices=size or None, seed=seed), out)
+
+
+def _write(graph: Graph, out: Path) -> None:
+    assert graph.positions is not None
+    header = ["id", "lat", "lon"] if graph.geographic else ["id", "x", "y"]
+    with filling(out, last="graph.npz") as folder:
+        write_table(folder / "links.csv", ["source", "target"], graph.ids[graph.links])
+        rows = zip(graph.ids, *graph.positions.T.tolist(), strict=True)
+        write_table(folder / "vertices.csv", header, rows)
+        graph.save(folder / "graph.npz")
+    for line in graph.notes:
+        say(line)
+    for line in graph.warnings:
+        warn(line)
+    say(f"Wrote {graph.vertex_count:,} vertices and {graph.link_count:,} links to {out}.")

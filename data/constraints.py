@@ -1,0 +1,30 @@
+"""The user's own tables over vertices and servers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from edgeglad.data.graph import Graph
+from edgeglad.data.servers import ServerNetwork
+
+
+def read_upload_costs(source: Any, graph: Graph, network: ServerNetwork) -> np.ndarray:
+    """[vertices, servers] costs from a path or a DataFrame; NaN where none is given.
+
+    The table has rows of `vertex,server,cost`, or a column of vertices and one for each server.
+    """
+    from edgeglad.data.readers.vertex_server import upload_costs
+
+    return upload_costs(source, graph, network)
+
+
+def read_rules(source: Any, graph: Graph, network: ServerNetwork) -> np.ndarray:
+    """bool [vertices, servers] of allowed servers, from rows of `vertex,server`.
+
+    A listed vertex may use only the servers listed for it. The others may use any.
+    """
+    from edgeglad.data.readers.vertex_server import rules
+
+    return rules(source, graph, network)

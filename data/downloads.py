@@ -1,0 +1,62 @@
+"""Public data sets, fetched by name, checked against a pinned checksum and kept in a cache."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from edgeglad.data.errors import InputError
+from edgeglad.data.files import PathLike
+from edgeglad.data.graph import Graph
+from edgeglad.data.sources import as_graph
+
+
+class DataSet(NamedTuple):
+    url: str
+    sha256: dict[str, str]  # for the file of links, then for that of vertices
+    credit: str
+
+
+DATA_SETS = {
+    "openflights": DataSet(
+        "https://raw.githubusercontent.com/jpatokal/openflights/"
+        "5a0360255a5a2ff2b9f1e9cb199716da68a8a33f/data/",
+        {
+            "routes.dat": "bd373706238134f619c624c606dccc74c05c2582a977c489c81de501735f2390",
+            "airports.dat": "9387cdb38df5bd664da823f8ccb69fdd9b33a1888f5b7cca09c34a3cd9ff59f9",
+        },
+        "Airports and routes by OpenFlights (openflights.org), under the Open Database License.",
+    )
+}
+
+
+def fetch(name: str, *, cache: PathLike | None = None, mirror: str | None = None) -> Graph:
+    """Download a data set, unless it is in the cache, and read it.
+
+    Args:
+        name: "openflights".
+        cache: the folder for downloads; by default $EDGEGLAD_CACHE, else the user's cache folder.
+        mirror: the URL of a folder with the same files. The checksums still apply.
+    """
+    import pooch
+
+    if name not in DATA_SETS:
+        raise InputError(f"There is no data set {name!r}. Choose from {', '.join(DATA_SETS)}.")
+    data_set, paths = DATA_SETS[name], []
+    folder = Path(cache or os.environ.get("EDGEGLAD_CACHE") or pooch.os_cache("edgeglad")) / name
+    for file, checksum in data_set.sha256.items():
+        url = f"{(mirror or data_set.url).rstrip('/')}/{file}"
+        by_hand = f"Try again, or put the right {file} in {folder}."
+        try:
+            downloader = pooch.HTTPDownloader(timeout=60)
+            paths.append(pooch.retrieve(url, checksum, file, folder, downloader=downloader))
+        except OSError as error:
+            raise InputError(f"{url}: cannot be fetched ({error}). {by_hand}") from error
+        except ValueError as error:
+            raise InputError(
+                f"{url}: does not have the pinned checksum, so it was not kept. {by_hand}"
+            ) from error
+    graph = as_graph(*paths)
+    return replace(graph, name=name, notes=(*graph.notes, data_set.credit))
