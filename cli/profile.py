@@ -72,6 +72,11 @@ def profile(
     for file in files:
         check_writable(file)
     graph = load_graph() if load_graph else None
+    if devices[1:]:
+        from edgeglad.profiler.devices import open_device
+
+        for each in devices:
+            open_device(each)
     summaries = {}
     for each, file in zip(devices, files, strict=True):
         with progress_bar() as progress:

@@ -93,3 +93,9 @@ def _print_validation(result: Validation) -> None:
             for model in result.models
         ],
     )
+    if result.slowdown:
+        errors = (f"{m} {result.accuracy(m, 'same_speed').mean_error:.1%}" for m in result.models)
+        say(
+            f"A reference job took {result.slowdown:.2f} times as long as when profiling. With "
+            f"predictions scaled by that, the mean errors are {', '.join(errors)}."
+        )

@@ -19,6 +19,7 @@ FEWEST_SAMPLES = 6
 SAMPLES_FOR_ALL_TERMS = 50
 FOLDS = 5
 RESAMPLES = 100
+_GUIDE_WEIGHT = 0.2
 _LEAST_ANGLE = 0.01  # radians between two terms' columns, below which noise decides their split
 
 
@@ -31,7 +32,8 @@ def fit_samples(samples: Sequence[Sample]) -> dict[str, dict[Quantity, Fit]]:
         for quantity in QUANTITIES:
             usable = [s for s in samples if s.model == model and s.value(quantity)]
             if not (problem := why_not_fit(usable, quantity)):
-                fits[model][quantity] = _fit_quantity(usable, quantity)
+                unmetered = [s for s in samples if s.model == model and not s.joules]
+                fits[model][quantity] = _fit_quantity(usable, quantity, unmetered)
             elif quantity == "seconds":
                 raise InputError(f"Cannot fit {model}: {problem}")
     return fits
@@ -76,36 +78,52 @@ def _angle(column: np.ndarray, *others: np.ndarray) -> float:
     return float(np.linalg.norm(rest) / max(float(np.linalg.norm(column)), 1e-300))
 
 
-def _fit_quantity(samples: Sequence[Sample], quantity: Quantity) -> Fit:
+def _fit_quantity(
+    samples: Sequence[Sample], quantity: Quantity, unmetered: Sequence[Sample]
+) -> Fit:
     if quantity == "bytes":
         return Fit(_fit_form(list(MEMORY_TERMS), samples, quantity, corrected=True))
-    plenty = len(samples) >= SAMPLES_FOR_ALL_TERMS
+    guides = []
+    if quantity == "joules":
+        # Energy windows are slow, so they are few. Power varies far less than time does, so the
+        # other timings at the median power guide the terms that the windows leave open.
+        watts = float(np.median([(s.joules or 0) / s.seconds for s in samples]))
+        guides = [replace(s, joules=watts * s.seconds) for s in unmetered]
+    plenty = len(samples) + len(guides) >= SAMPLES_FOR_ALL_TERMS
     names = [name for name, term in WORK_TERMS.items() if plenty or term.core]
     paper = _fit_form(list(PAPER_TERMS), samples, quantity, corrected=False)
-    return Fit(_fit_form(names, samples, quantity, corrected=True), paper)
+    return Fit(_fit_form(names, samples, quantity, corrected=True, guides=guides), paper)
 
 
 def _fit_form(
-    names: list[str], samples: Sequence[Sample], quantity: Quantity, *, corrected: bool
+    names: list[str],
+    samples: Sequence[Sample],
+    quantity: Quantity,
+    *,
+    corrected: bool,
+    guides: Sequence[Sample] = (),
 ) -> Form:
     model, count = samples[0].model, len(samples)
-    widths, sizes = workloads_of(samples)
-    measured = np.array([sample.value(quantity) for sample in samples], dtype=float)
+    widths, sizes = workloads_of([*samples, *guides])
+    measured = np.array([sample.value(quantity) for sample in (*samples, *guides)], dtype=float)
     relative = count_terms(names, model, widths, sizes) / measured[:, None]
-    values = robust_fit(relative)
+    trust = np.where(np.arange(len(measured)) < count, 1.0, _GUIDE_WEIGHT)
+
+    def fit(rows: np.ndarray, start: np.ndarray | None = None) -> np.ndarray:
+        rows = np.concatenate([rows, np.arange(count, len(measured))])
+        return robust_fit(relative[rows], trust[rows], start)
+
+    values = fit(np.arange(count))
 
     random = np.random.default_rng(0)
-    draws = [
-        robust_fit(relative[random.integers(count, size=count)], start=values, steps=2)
-        for _ in range(RESAMPLES)
-    ]
+    draws = [fit(random.integers(count, size=count), values) for _ in range(RESAMPLES)]
     low, high = np.quantile(draws, (0.025, 0.975), axis=0)
 
     predicted = np.empty(count)
     fold_of = random.permutation(count) % FOLDS
     for fold in range(FOLDS):
         kept, out = np.flatnonzero(fold_of != fold), np.flatnonzero(fold_of == fold)
-        form = Form.stated(quantity, dict(zip(names, robust_fit(relative[kept]), strict=True)))
+        form = Form.stated(quantity, dict(zip(names, fit(kept), strict=True)))
         predictor = Predictor(form, model, quantity, [samples[i] for i in kept if corrected])
         predicted[out] = predictor([widths[i] for i in out], sizes[out])
 
@@ -115,11 +133,11 @@ def _fit_form(
             names, values.tolist(), low.tolist(), high.tolist(), strict=True
         )
     }
-    return Form(coefficients, Accuracy.of(predicted, measured))
+    return Form(coefficients, Accuracy.of(predicted, measured[:count]))
 
 
 def robust_fit(
-    relative: np.ndarray, start: np.ndarray | None = None, steps: int = 12
+    relative: np.ndarray, trust: np.ndarray, start: np.ndarray | None = None
 ) -> np.ndarray:
     """Non-negative x that brings `relative @ x` near 1, where each row is terms over measured.
 
@@ -130,16 +148,18 @@ def robust_fit(
 
     count, terms = relative.shape
     # Medians, because one timing that is far too short would decide a sum of squares.
-    scale = np.array([np.median(each[each > 0]) if each.any() else 1.0 for each in relative.T])
+    ordered, zeros = np.sort(relative, axis=0), (relative == 0).sum(axis=0)
+    scale = ordered[np.minimum((count + zeros) // 2, count - 1), np.arange(terms)]
+    scale[scale == 0] = 1
     design = relative / scale
     # A slight ridge shares the cost between terms that the samples cannot tell apart.
     ridge = 1e-3 * np.eye(terms)
     values = np.ones(terms) / np.median(design.sum(axis=1)) if start is None else start * scale
-    for _ in range(steps):
+    for _ in range(12 if start is None else 3):
         ratio = np.maximum(design @ values, 1e-9)
         residual = np.log(ratio)
         spread = max(1.48 * float(np.median(np.abs(residual))), 0.01)
-        weight = 1 / np.sqrt(1 + (residual / (3 * spread)) ** 2)
+        weight = trust / np.sqrt(1 + (residual / (3 * spread)) ** 2)
         rows = np.vstack([design * (weight / ratio)[:, None], ridge])
         target = np.concatenate([weight * (1 - np.clip(residual, -2, 0.8)), np.zeros(terms)])
         values = nnls(rows, target, maxiter=30 * (count + terms))[0]

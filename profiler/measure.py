@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 DEFAULT_BUDGET_SECONDS = 60.0
 FEWEST_SHARDS, MOST_SHARDS = 14, 300
+MOST_WEIGHTS = 100_000_000
 FEWEST_ENERGY_WINDOWS = 9  # for each model
 
 # Shares of the budget. Energy comes on top of it.
@@ -66,7 +67,7 @@ def profile_machine(
     graph = None if graph is None else as_graph(graph)
     if widths is None and graph is not None:
         widths = workloads.widths_for(graph)
-    own_widths = None if widths is None else ModelSpec(names[0], tuple(widths)).widths
+    own_widths = None if widths is None else check_widths(widths)
 
     progress("Loading torch", 0.0)
     from edgeglad.profiler.bench import open_bench
@@ -124,6 +125,17 @@ def check_settings(threads: int | None, budget_seconds: float, seed: int) -> Non
         raise InputError(f"The budget must be a number of seconds above 0 (got {budget_seconds}).")
     if not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"The seed must be a whole number, 0 or more (got {seed!r}).")
+
+
+def check_widths(widths: Sequence[int]) -> tuple[int, ...]:
+    spec = ModelSpec(widths=tuple(widths))
+    weights = sum(before * after for before, after in spec.layer_widths)
+    if weights > MOST_WEIGHTS:
+        raise InputError(
+            f"The widths {spec.widths} make {weights:,} weights, and at most {MOST_WEIGHTS:,} "
+            "can be timed. Choose smaller widths."
+        )
+    return spec.widths
 
 
 def _plan(

@@ -5,11 +5,16 @@ from __future__ import annotations
 import ctypes
 import functools
 import gc
+import os
 import platform
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_MMAP_MAX = -1, -3, -4
+_MADV_HUGEPAGE = 14
+_MAPS = Path("/proc/self/maps")
 _MIB = 2**20
 
 
@@ -19,14 +24,32 @@ def _glibc() -> ctypes.CDLL | None:
 
 
 def keep_freed_memory() -> bool:
-    """Make malloc keep freed memory. Returns whether it could: this needs glibc.
+    """Make malloc keep freed memory, on huge pages. Returns whether it could, which needs glibc.
 
     Otherwise glibc returns large temporaries to the kernel, and each pass faults their pages in
     again, or does not, depending on what the process freed earlier. Profiles are measured with
-    this setting, so a process that serves a shard should call it once at its start.
+    this setting, so a process that serves a shard should call it once, before it builds the pass.
     """
     libc = _glibc()
-    return bool(libc and libc.mallopt(_M_MMAP_MAX, 0) and libc.mallopt(_M_TRIM_THRESHOLD, -1))
+    if not (libc and libc.mallopt(_M_MMAP_MAX, 0) and libc.mallopt(_M_TRIM_THRESHOLD, -1)):
+        return False
+    _prefer_huge_pages(libc)
+    return True
+
+
+def _prefer_huge_pages(libc: ctypes.CDLL) -> None:
+    """With small pages, cache conflicts and TLB misses vary with where a tensor happens to lie."""
+    libc.malloc.restype, libc.malloc.argtypes = ctypes.c_void_p, [ctypes.c_size_t]
+    libc.free.argtypes = [ctypes.c_void_p]
+    libc.madvise.argtypes = [ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int]
+    libc.malloc_trim(0)
+    # Advice covers only the heap as it is, so grow it first. Untouched pages take no memory.
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    libc.free(libc.malloc(min(2048 * _MIB, memory // 4)))
+    with suppress(OSError):
+        for span in re.findall(rb"(?m)^(\w+)-(\w+) .*\[heap\]$", _MAPS.read_bytes()):
+            start, end = (int(address, 16) for address in span)
+            libc.madvise(start, end - start, _MADV_HUGEPAGE)
 
 
 def _return_freed_memory() -> None:

@@ -16,10 +16,12 @@ from edgeglad.profiler.forms import Fit, workloads_of
 from edgeglad.profiler.linear import LinearCost, linearise
 from edgeglad.profiler.predictor import Predictor
 from edgeglad.profiler.samples import QUANTITIES, OperatorSample, Quantity, Sample
+from edgeglad.profiler.terms import PAPER_TERMS
 
 FORMAT_VERSION = 1
 MOST_OBSERVATIONS = 256
 _RANGE_MARGIN = 1.5
+_MACHINE_FACTS = {"device": str, "threads": int, "ghz": float, "reference_seconds": float}
 _OBSERVED_NOTE = "Corrected by the timings of distributed runs."
 
 Origin = Literal["measured", "stand-in", "scaled", "entered", "default"]
@@ -173,6 +175,8 @@ class Profile:
             ) from error
         if not profile.fits or any("seconds" not in fits for fits in profile.fits.values()):
             raise InputError(f"{where}: has no fit in seconds. Run `edgeglad profile` again.")
+        if problem := _inconsistency(profile):
+            raise InputError(f"{where}: {problem}. Correct it, or run `edgeglad profile` again.")
         return profile
 
     def save(self, path: PathLike) -> None:
@@ -213,6 +217,18 @@ class Profile:
 
 def as_profile(source: Profile | PathLike) -> Profile:
     return source if isinstance(source, Profile) else Profile.load(source)
+
+
+def _inconsistency(profile: Profile) -> str | None:
+    for model, fits in profile.fits.items():
+        for quantity, fit in fits.items():
+            names = list(fit.paper.coefficients) if fit.paper else []
+            if quantity != "bytes" and names != list(PAPER_TERMS):
+                return f"the {quantity} of {model} need alpha, beta and gamma, in that order"
+    for fact, kind in _MACHINE_FACTS.items():
+        if not isinstance(profile.machine.get(fact, kind()), kind | int if kind is float else kind):
+            return f"machine.{fact} should be {kind.__name__} (got {profile.machine[fact]!r})"
+    return None
 
 
 @functools.cache

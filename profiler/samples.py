@@ -78,3 +78,8 @@ class OperatorSample:
     product: float
     activation: float
     layer: float
+
+    def __post_init__(self) -> None:
+        times = self.aggregation, self.product, self.activation, self.layer
+        if not (all(map(math.isfinite, times)) and self.layer > 0):
+            raise InputError(f"expected finite times, and a layer's above 0 (got {times}).")

@@ -31,7 +31,8 @@ def scale_profile(
     """
     profile, target = as_profile(profile), paper_processor(processor)
     machine = profile.machine
-    if profile.origin != "measured" or machine.get("device") != "cpu":
+    described = {"processor", "threads", "instructions"} <= machine.keys()
+    if profile.origin != "measured" or machine.get("device") != "cpu" or not described:
         raise InputError(
             f"The profile {profile.name!r} was not measured by edgeglad on a CPU, so it cannot "
             "be scaled. Make one with `edgeglad profile --device cpu`."

@@ -32,9 +32,12 @@ class Visits(NamedTuple):
 
 def time_warm(run_once: Callable[[], float]) -> float:
     """Seconds of a call that returns its own, once the caches hold what it needs."""
-    if run_once() > LONG_CALL_SECONDS and (second := run_once()) > LONG_CALL_SECONDS:
-        return second
     run_once()
+    second = run_once()
+    if second > 5 * LONG_CALL_SECONDS:
+        return second
+    if second > LONG_CALL_SECONDS:
+        return run_once()
     return sorted(run_once() for _ in range(3))[1]
 
 

@@ -15,14 +15,15 @@ from edgeglad.data.sources import as_graph
 from edgeglad.models.spec import ModelSpec
 from edgeglad.profiler import workloads
 from edgeglad.profiler.forms import Accuracy
-from edgeglad.profiler.measure import check_settings
+from edgeglad.profiler.measure import check_settings, check_widths
 from edgeglad.profiler.profile import Profile, as_profile
 from edgeglad.profiler.samples import Sample
 from edgeglad.profiler.stated import model_names
 
 DEFAULT_SHARDS = 30
+NOTABLE_DRIFT = 0.05
 DEFAULT_BUDGET_SECONDS = 20.0
-FORMS = ("full", "linear", "paper")
+FORMS = ("full", "same_speed", "linear", "paper")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,11 +50,20 @@ class Validation:
         """The mean of |predicted - measured| / measured for each model."""
         return {model: self.accuracy(model).mean_error for model in self.models}
 
+    @property
+    def slowdown(self) -> float | None:
+        """The reference job's time now over its time when profiling: how the machine drifted."""
+        then = self.profile.machine.get("reference_seconds")
+        return self.reference_seconds / then if then else None
+
     def predicted(self, sample: Sample, form: str = "full") -> float:
         """Seconds by the best predictor ("full"), the paper's form, or the solver's ("linear").
 
-        The linear form is one for all shards, made around the one of median size.
+        The linear form is one for all shards, made around the one of median size. The form
+        "same_speed" is the best predictor times `slowdown`, which tells its error from drift.
         """
+        if form == "same_speed":
+            return self.predicted(sample) * (self.slowdown or 1.0)
         if form != "linear":
             return self.profile.predict(sample.spec, sample.size, form=form)
         middle = sorted(self.samples, key=lambda each: each.owned)[len(self.samples) // 2]
@@ -68,6 +78,7 @@ class Validation:
 
     def to_dict(self) -> dict[str, Any]:
         document: dict[str, Any] = {"profile": self.profile.name, "graph": self.graph_name}
+        document["slowdown"] = self.slowdown
         for form in FORMS:
             prefix = "" if form == "full" else f"{form}_"
             scores = {model: asdict(self.accuracy(model, form)) for model in self.models}
@@ -109,7 +120,7 @@ def validate(
     if widths is None:
         calibrated = (sample.widths for sample in profile.samples if sample.source == "graph")
         widths = next(calibrated, workloads.widths_for(graph))
-    specs = [ModelSpec(name, tuple(widths)) for name in names]
+    specs = [ModelSpec(name, check_widths(widths)) for name in names]
 
     progress("Loading torch", 0.0)
     from edgeglad.profiler.bench import open_bench
@@ -140,9 +151,17 @@ def validate(
 
 
 def _differences(profile: Profile, here: dict[str, Any]) -> list[str]:
-    return [
+    found = [
         f"The profile was measured with {fact} {profile.machine[fact]}, and this run with "
         f"{here.get(fact, 'none')}."
         for fact in ("processor", "gpu", "instructions", "threads")
         if fact in profile.machine and profile.machine[fact] != here.get(fact)
     ]
+    if not found and (then := profile.machine.get("reference_seconds")):
+        change = here["reference_seconds"] / then - 1
+        if abs(change) > NOTABLE_DRIFT:
+            found.append(
+                f"A fixed reference job takes {change:+.0%} against its time in the profile, so "
+                "the machine's own speed has changed. Profile again when it is quiet."
+            )
+    return found

@@ -60,9 +60,10 @@ def generated_workloads(
         longest = longest_seconds if chosen in favourites else longest_seconds / 4
         most = np.clip(longest / per_vertex, 4 * FEWEST_VERTICES, most_vertices)
         owned = round(_between(FEWEST_VERTICES, most, size))
-        # Real graphs with many links per vertex have hubs; sparse ones may be road-like.
+        # Real graphs with many links per vertex have hubs; sparse ones are often road-like,
+        # with neighbours numbered close together.
         skew = random.uniform(0.1, 1.0) if degree < 3.5 else random.uniform(0.6, 1.5)
-        local = bool(random.random() < 0.5)
+        local = bool(random.random() < (0.8 if degree < 3.5 else 0.5))
         shard = generate_shard(owned, degree, round(owned * halo_share), skew, local, random)
         shape = f"{'local' if local else 'scattered'} links, skew {skew:.1f}"
         yield [Workload(spec, shard, "generated", shape) for spec in specs]
@@ -98,7 +99,9 @@ def generate_shard(
         columns = random.permutation(rows)
     halo = min(halo, len(rows))
     crossing = random.permutation(len(rows))[: round(1.5 * halo)]
-    columns[crossing] = owned + np.arange(len(crossing)) % max(halo, 1)
+    if local:
+        crossing.sort()
+    columns[crossing] = owned + np.arange(len(crossing)) * halo // max(len(crossing), 1)
     keys = np.sort((rows * (owned + halo) + columns)[rows != columns])
     rows, columns = np.divmod(keys[np.diff(keys, prepend=-1) > 0], owned + halo)
     degrees = np.bincount(rows, minlength=owned + halo)

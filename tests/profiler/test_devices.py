@@ -1,0 +1,65 @@
+"""Choosing a device. The tests marked gpu need a card: `pytest -m gpu`."""
+
+from contextlib import nullcontext
+from types import SimpleNamespace
+
+import pytest
+import torch
+
+from edgeglad.data import InputError, generate
+from edgeglad.profiler import profile_machine, validate
+from edgeglad.profiler.devices import Cuda, is_out_of_memory, open_device
+
+
+def pretend_gpus(monkeypatch, count):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: count > 0)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: count)
+
+
+def test_without_a_gpu_auto_is_the_cpu_and_cuda_is_a_clear_error(monkeypatch):
+    pretend_gpus(monkeypatch, 0)
+    assert open_device("auto").name == "cpu"
+    with pytest.raises(InputError, match="Cannot use cuda.*--device cpu"):
+        open_device("cuda")
+
+
+def test_with_gpus_auto_is_the_first_and_others_can_be_named(monkeypatch):
+    pretend_gpus(monkeypatch, 2)
+    assert [open_device(n).name for n in ("auto", "cuda:1", "cpu")] == ["cuda:0", "cuda:1", "cpu"]
+    with pytest.raises(InputError, match="cuda:0 to cuda:1"):
+        open_device("cuda:2")
+
+
+def test_events_bracket_the_call_on_its_own_gpu_and_milliseconds_become_seconds(monkeypatch):
+    log = []
+    event = SimpleNamespace(record=lambda: log.append("record"), elapsed_time=lambda end: 250.0)
+    monkeypatch.setattr(torch.cuda, "Event", lambda enable_timing: event)
+    monkeypatch.setattr(torch.cuda, "device", lambda index: nullcontext(log.append(f"on {index}")))
+    monkeypatch.setattr(torch.cuda, "synchronize", lambda index: log.append(f"wait {index}"))
+    assert Cuda(1).seconds(lambda: log.append("call")) == 0.25
+    assert log == ["on 1", "wait 1", "record", "call", "record", "wait 1"]
+
+
+def test_the_cpu_allocators_failure_counts_as_out_of_memory_and_others_do_not():
+    with pytest.raises(RuntimeError) as refused:
+        torch.empty(2**60, dtype=torch.uint8)
+    assert is_out_of_memory(refused.value)
+    assert not is_out_of_memory(RuntimeError("shapes cannot be multiplied"))
+
+
+@pytest.mark.gpu
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
+@pytest.mark.parametrize("index", range(max(torch.cuda.device_count(), 1)))
+def test_each_gpu_is_profiled_and_predicts_fresh_shards(index):
+    profile = profile_machine(device=f"cuda:{index}", budget_seconds=20, energy=True)
+    assert profile.machine["gpu"] == torch.cuda.get_device_name(index)
+    assert all(s.copy_seconds > 0 for s in profile.samples if s.bytes)
+    assert ("joules" in profile.quantities("gcn")) != ("no_energy" in profile.machine)
+    assert max(validate(profile, generate("siot"), budget_seconds=5).mean_error.values()) < 0.3
+
+
+@pytest.mark.gpu
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
+def test_gpu_peak_memory_is_that_of_the_temporaries():
+    peak = Cuda(0).extra_bytes(lambda: torch.empty(2**20, device="cuda:0"))
+    assert peak == pytest.approx(4 * 2**20, rel=0.05)

@@ -1,0 +1,160 @@
+import gc
+import platform
+import subprocess
+import sys
+import time
+from dataclasses import replace
+
+import pytest
+import torch
+
+from edgeglad.data import InputError, generate
+from edgeglad.models.network import ShardPass
+from edgeglad.models.spec import MODEL_NAMES, ModelSpec
+from edgeglad.profiler import Profile, bench, devices, hardware, profile_machine, validate
+from edgeglad.profiler.energy import SensorError
+
+GRAPH = generate("random", vertices=600, links=2500)
+
+
+def quick(model="gcn", **options):
+    return profile_machine(
+        model, **{"device": "cpu", "threads": 1, "budget_seconds": 0.2} | options
+    )
+
+
+@pytest.fixture(scope="module")
+def measured():
+    return quick("all", budget_seconds=1, graph=GRAPH, widths=(24, 8, 3), energy=False)
+
+
+def test_profile_holds_fits_samples_and_facts(measured, tmp_path):
+    assert (measured.origin, measured.models) == ("measured", MODEL_NAMES)
+    assert measured.machine["libraries"]["torch"] == torch.__version__
+    assert measured.machine["threads"] == 1
+    assert {each.model for each in measured.operators} == set(MODEL_NAMES)
+    assert {s.widths for s in measured.samples if s.source == "graph"} == {(24, 8, 3)}
+    for model in MODEL_NAMES:
+        fit = measured.fit(model)
+        assert list(fit.paper.coefficients) == ["alpha", "beta", "gamma"]
+        assert fit.full.held_out.count == sum(s.model == model for s in measured.samples)
+        assert measured.quantities(model) == ("seconds", "bytes")
+    measured.save(tmp_path / "p.json")
+    assert Profile.load(tmp_path / "p.json") == measured
+
+
+def test_peak_bytes_count_temporaries_and_not_what_was_freed():
+    def work():
+        for _ in range(3):
+            first, second = torch.empty(1000), torch.empty(500)
+            del first, second
+
+    assert devices.Cpu().extra_bytes(work) == 6000
+
+
+def test_gat_peak_holds_its_features_and_its_messages(measured):
+    for s in (s for s in measured.samples if s.model == "gat" and s.bytes):
+        assert s.bytes > 4 * ((s.owned + s.halo) * s.widths[0] + s.entries * max(s.widths[1:]))
+
+
+def test_validation_scores_fresh_timings_of_the_calibrated_widths(measured):
+    result = validate(measured, GRAPH, models="sage", shards=5, budget_seconds=0.1)
+    assert [s.spec for s in result.samples] == [ModelSpec("sage", (24, 8, 3))] * 5
+    errors = [abs(measured.predict(s.spec, s.size) / s.seconds - 1) for s in result.samples]
+    assert result.to_dict()["mean_error"] == {"sage": pytest.approx(sum(errors) / 5)}
+    elsewhere = replace(measured, machine=measured.machine | {"processor": "Z80"})
+    assert "processor Z80" in " ".join(
+        validate(elsewhere, GRAPH, shards=1, budget_seconds=0.1).warnings
+    )
+
+
+def test_threads_are_held_to_the_quota_and_the_process_is_left_as_it_was(monkeypatch):
+    monkeypatch.setattr(hardware, "cpu_quota", lambda root=None: 1.5)
+    before = torch.get_num_threads()
+    try:
+        torch.set_num_threads(3)
+        for asked, warnings in ((None, 0), (8, 1)):
+            with bench.open_bench("cpu", asked) as opened:
+                assert torch.get_num_threads() == opened.machine["threads"] == 1
+            assert len(opened.warnings) == warnings
+            assert torch.get_num_threads() == 3 and gc.isenabled()
+    finally:
+        torch.set_num_threads(before)
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs glibc")
+def test_kept_memory_is_not_faulted_in_again():
+    code = """
+import resource, edgeglad.profiler as profiler
+def faults():
+    before = resource.getrusage(0).ru_minflt
+    b"x" * 80_000_000
+    return resource.getrusage(0).ru_minflt - before
+print([faults(), faults()][1], profiler.keep_freed_memory(), [faults(), faults()][1])
+"""
+    plain, kept, steady = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert kept == "True" and int(steady) < 10 < int(plain)
+
+
+def test_out_of_memory_workloads_are_skipped_and_recorded(monkeypatch):
+    def limited(network, shard, **options):
+        if 30 < shard.size.owned < 60:
+            raise torch.OutOfMemoryError("CUDA out of memory")
+        return ShardPass(network, shard, **options)
+
+    limited.run = ShardPass.run
+    monkeypatch.setattr(bench, "ShardPass", limited)
+    profile = quick()
+    assert profile.skipped and "out of memory" in profile.skipped[0]
+    assert not any(30 < sample.owned < 60 for sample in profile.samples)
+    assert any("ran out of memory" in warning for warning in profile.warnings)
+
+
+def test_a_sensor_gives_joules_above_idle(monkeypatch):
+    passes, run = [], ShardPass.run
+
+    class Meter:
+        """10 W at all times, and 0.5 J more for each pass."""
+
+        name, window_seconds, settle_seconds = "fake", 0.01, 0.0
+
+        def joules(self):
+            return 10 * time.perf_counter() + 0.5 * len(passes)
+
+        def close(self):
+            pass
+
+    monkeypatch.setattr(ShardPass, "run", lambda self: passes.append(1) or run(self))
+    monkeypatch.setattr(devices.Cpu, "open_meter", lambda self: Meter())
+    profile = quick(energy=True)
+    metered = [sample for sample in profile.samples if sample.joules]
+    assert [s.joules for s in metered] == pytest.approx([0.5] * 9, rel=0.1)
+    assert profile.machine["idle_watts"] == pytest.approx(10, rel=0.3)
+    assert profile.fit("gcn", "joules").paper
+
+
+def test_without_a_sensor_the_cause_is_kept_and_no_zero(monkeypatch):
+    def no_sensor(self):
+        raise SensorError("no permission")
+
+    monkeypatch.setattr(devices.Cpu, "open_meter", no_sensor)
+    profile = quick()
+    assert all(sample.joules is None for sample in profile.samples)
+    with pytest.raises(InputError, match="no joules.*no permission"):
+        profile.linear_cost(ModelSpec(), "joules")
+
+
+def test_the_papers_processor_is_recognised_while_profiling(monkeypatch):
+    monkeypatch.setattr(hardware, "_processor_name", lambda: "Intel(R) Xeon(R) W-2145 CPU")
+    profile = quick()
+    assert profile.machine["paper_processor"] == "w-2145" and "W-2145" in profile.notes[0]
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [{"threads": 0}, {"budget_seconds": float("nan")}, {"seed": -1}, {"widths": [5]}]
+    + [{"widths": [10**7, 10**7]}, {"device": "tpu"}, {"model": "gin"}, {"model": []}],
+)
+def test_bad_settings_are_refused(bad):
+    with pytest.raises(InputError):
+        quick(**bad)
