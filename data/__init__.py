@@ -1,5 +1,6 @@
 """Graphs and server networks: their types, readers, generators and data sets."""
 
+from edgeglad.data.changes import Changes
 from edgeglad.data.constraints import read_rules, read_upload_costs
 from edgeglad.data.downloads import fetch
 from edgeglad.data.errors import InputError
@@ -8,10 +9,12 @@ from edgeglad.data.geo import distances
 from edgeglad.data.graph import Graph
 from edgeglad.data.networks import as_network
 from edgeglad.data.paper import build_siot, build_yelp
+from edgeglad.data.random_process import random_changes
 from edgeglad.data.servers import Server, ServerNetwork
 from edgeglad.data.sources import as_graph
 
 __all__ = [
+    "Changes",
     "Graph",
     "InputError",
     "Server",
@@ -23,6 +26,7 @@ __all__ = [
     "distances",
     "fetch",
     "generate",
+    "random_changes",
     "read_rules",
     "read_upload_costs",
 ]
