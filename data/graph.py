@@ -69,7 +69,7 @@ class Graph:
     def _store(self, field: str, dtype: type, shape: tuple[int | None, ...]) -> None:
         if getattr(self, field) is None:
             return
-        value = np.ascontiguousarray(getattr(self, field), dtype=dtype)
+        value: np.ndarray = np.ascontiguousarray(getattr(self, field), dtype=dtype)
         if value.ndim != len(shape) or any(
             wanted not in (None, size) for wanted, size in zip(shape, value.shape, strict=True)
         ):

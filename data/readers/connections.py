@@ -171,7 +171,8 @@ def _from_pairs(
     if table.width < 2 or not len(table) or unclear or (kind and kind not in columns):
         raise InputError(
             f"{table.where}: has {len(table):,} rows with {table.titles()}, and what they hold "
-            "cannot be told. Give a square matrix, or rows under a header such as "
+            "cannot be told. Give a square matrix with the same names along both sides, or rows "
+            "under a header such as "
             "source,target,rtt_ms (or latency_ms, bandwidth_mbps, length_km)."
         )
     codes, labels = table.ids(*(ends or (0, 1)))

@@ -18,7 +18,7 @@ from edgeglad.data import limits
 from edgeglad.data.errors import InputError
 from edgeglad.data.files import PathLike
 
-_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -56,7 +56,7 @@ def read_content(path: PathLike) -> Content:
     name = Path(re.sub(r"(?i)(?<=.)\.(gz|bz2|xz|zip)$", "", file.name))
     try:
         for magic, opener in _PACKED.items():
-            if data.startswith(magic) or (opener is bz2.open and re.match(rb"BZh\d1AY", data)):
+            if re.match(magic, data):
                 data = _unpack(where, opener(io.BytesIO(data)), len(data))
                 break
         if file.suffix.lower() == ".zip":
@@ -102,7 +102,7 @@ def to_utf8(content: Content, encoding: str | None = None) -> bytes:
             data = data.decode(encoding).lstrip("\ufeff").encode()
     except LookupError as error:
         raise InputError(
-            f"There is no text encoding {encoding!r}. Give one such as utf-8 or cp1252."
+            f"{content.where}: there is no encoding {encoding!r}. Give one such as utf-8 or cp1252."
         ) from error
     except UnicodeError as error:
         row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
@@ -135,8 +135,9 @@ def _unmarked_encoding(content: Content) -> str:
         data.decode()
         return "utf-8"
     except UnicodeDecodeError as error:
-        # Sound UTF-8 up to here means damage, not a code page.
-        if len(data[: error.start].decode()) + 3 < error.start:
+        # Text that is mostly sound UTF-8 is damaged, and not in a code page.
+        beyond_ascii = re.sub(r"[\0-\x7f]+", "", data[: error.end + 2**18].decode(errors="replace"))
+        if 2 * beyond_ascii.count("\ufffd") <= len(beyond_ascii):
             return "utf-8"
         start = data.rfind(b"\n", 0, error.start) + 1
     lines = [line for line in data[start : start + 2**18].splitlines() if not line.isascii()]
@@ -162,4 +163,9 @@ def _code_page(sample: bytes) -> str:
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    # A few Cyrillic words pass for East Asian text, but East Asian text has no regular case.
+    words = (run.decode("cp1251", "replace") for run in runs if len(run) > 2)
+    cyrillic = all(re.fullmatch("[А-ЯЁІЇЄ]?[а-яёіїє]+", word) for word in words)
+    if cyrillic and not (best and best.encoding in ("cp1253", "cp1255", "cp1256")):
+        return "cp1251"
     return best.encoding if best else "latin-1"

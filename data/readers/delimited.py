@@ -51,6 +51,11 @@ def parse_delimited(
     if len(table):
         _drop_filler(table)
         _settle_width(table, layout, width)
+    if len(table):
+        if cell_text(table.columns[0][-1]).lower() in ("total", "sum", "grand total"):
+            table.warnings.append(
+                f"{table.at(len(table) - 1)}: was read as data. If it is a sum, remove it."
+            )
         last = body[body.rfind(b"\n") + 1 :].decode()
         cells = len(split(last, layout.delimiter))
         if last.strip() and not last.count('"') % 2 and cells < min(usual, table.width):
@@ -68,10 +73,17 @@ def _without_comments(where: str, body: bytes, layout: Layout, width: int) -> by
     if not any(mark in body for mark in (b"#", b"%", b"//")):
         return body
     kept: list[str] = []
+    counted_to = quotes = 0
 
     def blank(match: re.Match[bytes]) -> bytes:
+        nonlocal counted_to, quotes
+        quotes += body.count(b'"', counted_to, match.start())
+        counted_to = match.start()
+        if quotes % 2:
+            return match[0]  # this line continues a quoted cell
         line = match[0].decode().strip()
         if re.fullmatch(SURE_COMMENT, line) or len(split(line, layout.delimiter)) != width:
+            counted_to = match.end()
             return b""
         kept[:] = kept or [line]
         return match[0]
@@ -87,7 +99,7 @@ def _without_comments(where: str, body: bytes, layout: Layout, width: int) -> by
 
 def _integers_are_plain(body: bytes) -> bool:
     """Whether no integer is written as 007, +7 or -0, so that each prints as it was typed."""
-    if re.search(rb"(?<![eE])\+", body) if b"+" in body else False:
+    if b"+" in body and re.search(rb"(?<![eE])\+", body):
         return False
     step = 2**20
     for start in range(0, len(body), step):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import json
+import re
 import warnings
 import zipfile
 from collections.abc import Mapping, Sequence
@@ -131,7 +132,7 @@ def parquet_table(content: Content) -> Table:
 
 
 def sheet_as_csv(content: Content, sheet: str | None) -> tuple[bytes, list[str]]:
-    """A sheet of an xlsx file as CSV, with notes. The default is the first that is not empty."""
+    """A sheet of an xlsx file as CSV, with notes. The default is the first with a table."""
     where = content.where
     try:
         import openpyxl
@@ -145,10 +146,16 @@ def sheet_as_csv(content: Content, sheet: str | None) -> tuple[bytes, list[str]]
             if sheet is not None and sheet not in book.sheetnames:
                 raise InputError(f"{where}: has no sheet {sheet!r}. Choose from {book.sheetnames}.")
             shown = [page for page in book.worksheets if page.sheet_state == "visible"]
+            filled = []
             for page in shown if sheet is None else [book[sheet]]:
                 if (text := _page_as_csv(where, page)).strip(',"\n'):
-                    others = sheet is None and len(book.sheetnames) > 1
-                    return text.encode(), [f"Read the sheet {page.title!r} of {where}."] * others
+                    filled.append((page.title, text))
+                    if len(re.findall(r"(?m)^[^\n]*?[^,\n],+[^,\n]", text[:10_000])) > 1:
+                        filled = filled[-1:]  # the sheets before it are covers or notes
+                        break
+            for title, text in filled[:1]:
+                others = sheet is None and len(book.sheetnames) > 1
+                return text.encode(), [f"Read the sheet {title!r} of {where}."] * others
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML layers raise

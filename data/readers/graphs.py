@@ -98,7 +98,7 @@ def _from_object(source: Any, options: ReadOptions) -> Draft:
         return objects.from_array("the array", np.asarray(array), options, as_text=False)
     if hasattr(source, "num_node_features"):
         raise InputError("This is a PyG data set. Pass one of its graphs, such as dataset[0].")
-    if isinstance(source, Iterable) and not isinstance(source, Mapping | bytes | io.IOBase):
+    if isinstance(source, Iterable) and not isinstance(source, dict | bytes | io.IOBase):
         return objects.from_pairs(source, options)
     raise InputError(
         f"Cannot make a graph from {type(source).__name__}. Give a path, PyG data, a NetworkX "

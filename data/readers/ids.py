@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import unicodedata
+
 import numpy as np
 import pandas as pd
 
@@ -39,10 +41,10 @@ def find_ids(wanted: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 
 def near_miss(wanted: object, known: np.ndarray) -> str:
-    """A hint if an id differs from a known one only in case, leading zeros or a `.0`."""
+    """A hint if an id differs from a known one only in case, Unicode form, zeros or a `.0`."""
 
     def loose(item: object) -> str:
-        return str(item).casefold().lstrip("0").removesuffix(".0")
+        return unicodedata.normalize("NFKC", str(item)).casefold().lstrip("0").removesuffix(".0")
 
     alike = id_array(item for item in known[:1_000_000] if loose(item) == loose(wanted))
     return f" ({alike[0]!r} is there; ids must match as typed)" if len(alike) else ""

@@ -147,7 +147,7 @@ def _delimiter(lines: list[str], known: Collection[str]) -> str:
         tops = [split(line, delimiter) for line in lines[:_TITLE_ROWS]]
         hits = max((_hits(row, known) for row in tops if len(row) > 1), default=0)
         # Tabs in some rows and spaces in others are all spaces.
-        mixed = delimiter == "\t" and 1 in widths and _even(lower, " ")
+        mixed = delimiter == "\t" and not _even(lines, "\t") and _even(lines, " ")
         named = hits >= 2 and (splits or delimiter != " ")
         return named and not mixed, splits and not mixed
 

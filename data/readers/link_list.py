@@ -84,7 +84,10 @@ def _unnamed_ends(table: Table, weight: int | None) -> tuple[int, int]:
             and _counts_rows(table.columns[0])
             and all(cell_text(cell).isdecimal() for cell in table.columns[left[2]][:1000])
         )
-        unclear = numbered or len(left) > 4
+        # Fractions are no ids: this is a matrix that lacks a part, or a list of positions.
+        tops = (cell_text(cell) for column in left[:2] for cell in table.columns[column][:100])
+        fractions = len(left) > 2 and any(re.fullmatch(r"-?\d+\.0*[1-9]\d*", top) for top in tops)
+        unclear = numbered or fractions or len(left) > 4
     if unclear:
         raise InputError(
             f"{table.where}: has {table.titles()}, and which are the ends of a link cannot be "

@@ -109,7 +109,7 @@ def parse_node_link(where: str, document: dict[str, Any]) -> Any:
             if (name := cell_text(node.get("id", number))) in graph:
                 raise InputError(f"{where}: repeats the node {name!r}. Remove one.")
             graph.add_nodes_from([(name, node)])
-        for number, link in enumerate(document.get("links", document.get("edges")), start=1):
+        for number, link in enumerate(document.get("links") or document.get("edges", ()), start=1):
             ends = cell_text(link["source"]), cell_text(link["target"])
             for end in ends:
                 if end not in graph:

@@ -105,7 +105,7 @@ def read_dense(table: Table, options: ReadOptions) -> Draft:
     )
     draft.notes, draft.warnings = table.notes, table.warnings
     draft.notes.insert(0, f"Read {table.where} as a {size:,} x {size:,} adjacency matrix.")
-    if size <= 4 and options.links_format is None and not labels:
+    if size <= 4 and options.links_format is None and not (grid.row_names and grid.column_names):
         draft.warnings.append(
             f"{table.where}: was read as a matrix. If it lists links, give --links-format list."
         )

@@ -104,7 +104,7 @@ def _stored(content: Content, folder: Path) -> ServerNetwork:
         raise InputError(f"{where}: is an {document['format']} file. Give a servers file.")
     if document.get("format_version") not in range(1, SERVERS_VERSION + 1):
         raise InputError(
-            f"{where}: has format version {document.get('format_version')}, and this edgeglad "
+            f"{where}: has format version {document.get('format_version')!r}, and this edgeglad "
             f"reads up to {SERVERS_VERSION}. Upgrade edgeglad."
         )
     try:

@@ -44,7 +44,9 @@ def parse_numbers(
     tidy = [
         "nan"
         if cell.lower() in MISSING
-        else re.sub(r"(?<=\d)[ '’\u00a0\u202f](?=\d{3}(?!\d))", "", cell).replace("−", "-")
+        else re.sub(r"(?<=\d)[ '’\u00a0\u202f](?=\d{3}(?!\d))", "", cell)
+        .replace("−", "-")
+        .strip("$€£ ")
         for cell in cells
     ]
     shown = {_mark_shown(cell) for cell in tidy} - {None}

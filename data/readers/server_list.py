@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -147,7 +148,9 @@ def _fields(table: Table, used: set[int], folder: Path | None) -> dict[str, list
         values["profile"] = [cell and profile_path(cell, folder) for cell in values["profile"]]
     for key, spellings in _NUMBERS.items():
         if (column := find(spellings)) is not None:
-            values[key] = optional(table.numbers(column))
+            values[key] = optional(
+                _counts(table, column) if key == "max_vertices" else table.numbers(column)
+            )
     if (column := find(_MEMORY)) is not None:
         amount, worth = table.quantities(column, units.size_bytes)
         table.check(column, ~(np.isnan(worth) & (amount < 1e6)), "a size with its unit, as in 4GB")
@@ -160,6 +163,16 @@ def _fields(table: Table, used: set[int], folder: Path | None) -> dict[str, list
         table.check(column, np.array([cell in _YES | _NO for cell in cells]), "true or false")
         values["in_service"] = [cell in _YES for cell in cells]
     return values
+
+
+def _counts(table: Table, column: int) -> np.ndarray:
+    """In a whole number, the mark in 1,500 or 1.500 can only group thousands."""
+    cells = [
+        re.sub("[.,]", "", cell) if re.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+", cell) else cell
+        for cell in table.text(column)
+    ]
+    table.columns[column] = np.array(cells, dtype=object)
+    return table.numbers(column)
 
 
 def profile_path(cell: str, folder: Path | None) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -188,6 +189,10 @@ class Table:
 
     def numbers(self, column: int) -> np.ndarray:
         """[rows] floats; NaN where a cell is empty or says NA, null and the like."""
+        cells = self.columns[column]
+        if cells.dtype == object and "," not in (self.decimal, self.likely_decimal):
+            with suppress(OverflowError, TypeError, ValueError):
+                return cells.astype(np.float64)
         return self._parsed(column, self._numbers)
 
     def degrees(self, column: int) -> np.ndarray:

@@ -1,0 +1,22 @@
+"""Small helpers for the tests of the readers."""
+
+
+def pairs(graph):
+    """The links as a set of unordered pairs of ids."""
+    return {frozenset(ends) for ends in graph.ids[graph.links].tolist()}
+
+
+def linked(*ends):
+    return {frozenset(pair) for pair in ends}
+
+
+def weights(graph):
+    return dict(
+        zip(map(frozenset, graph.ids[graph.links].tolist()), graph.link_weight, strict=True)
+    )
+
+
+def write(folder, name, content):
+    path = folder / name
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
