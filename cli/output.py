@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, TaskID, TextColumn, TimeElapsedColumn
-from rich.progress import Progress as Bars
 from rich.table import Table
 from rich.text import Text
 
-from edgeglad.data.progress import Progress
+from edgeglad.data.progress_bar import ProgressBar
 
 
 def say(text: str = "") -> None:
@@ -42,23 +39,6 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     console.print(table)
 
 
-@contextmanager
-def progress_bar() -> Iterator[Progress]:
-    """Yield a callback that draws a bar on standard error, or names each stage in a log."""
-    console = Console(stderr=True)
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
-    live = console.is_terminal or console.is_jupyter
-    tasks: dict[str, TaskID] = {}
-    with Bars(
-        *columns, console=console, transient=True, disable=not live, auto_refresh=False
-    ) as bars:
-
-        def report(stage: str, done: float) -> None:
-            if stage not in tasks:
-                tasks[stage] = bars.add_task(stage, total=1.0)
-                if not live:
-                    console.print(Text(f"{stage}..."), soft_wrap=True)
-            # Drawn here and not by a thread, which would disturb the profiler's timings.
-            bars.update(tasks[stage], completed=done, refresh=True)
-
-        yield report
+def progress_bar() -> ProgressBar:
+    """For a `with` block: draws a bar on standard error, or names each stage in a log."""
+    return ProgressBar()

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from edgeglad.data.display import Displayed
 from edgeglad.data.files import PathLike
 from edgeglad.data.graph import Graph
 from edgeglad.models.halo import halo_matrix
@@ -22,7 +23,7 @@ from edgeglad.profiler.fleet import Fleet
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Placement:
+class Placement(Displayed):
     """What `place` returns. `placement[id]` is the name of that vertex's server.
 
     Attributes:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from edgeglad.data.display import Displayed
 from edgeglad.data.errors import InputError
 from edgeglad.data.files import PathLike, filling
 from edgeglad.data.graph import Graph
@@ -23,7 +24,7 @@ Profiles = Profile | PathLike | Sequence[Profile | PathLike]
 
 
 @dataclass(frozen=True, eq=False)
-class Fleet:
+class Fleet(Displayed):
     """A server network, and one profile for each of its servers."""
 
     network: ServerNetwork

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from edgeglad.data.display import Displayed
 from edgeglad.data.errors import InputError
 from edgeglad.data.files import PathLike, read_json, write_json
 from edgeglad.models.spec import ModelSpec, ShardSize
@@ -28,7 +29,7 @@ Origin = Literal["measured", "stand-in", "scaled", "entered", "default"]
 
 
 @dataclass(frozen=True, repr=False)
-class Profile:
+class Profile(Displayed):
     """The cost of GNN inference on one machine, for any layer widths and depth."""
 
     name: str

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from edgeglad.data.display import Displayed
 from edgeglad.data.errors import InputError
 from edgeglad.data.files import PathLike
 from edgeglad.data.progress import Progress, silent
@@ -27,7 +28,7 @@ FORMS = ("full", "same_speed", "linear", "paper")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Validation:
+class Validation(Displayed):
     """Fresh timings beside a profile. `replace(result, profile=other)` scores another on them."""
 
     profile: Profile

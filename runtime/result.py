@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from safetensors.numpy import load
 
+from edgeglad.data.display import Displayed
 from edgeglad.data.errors import InputError
 from edgeglad.data.files import PathLike, filling, read_json, write_json
 from edgeglad.data.spreadsheet import read_rows, write_table
@@ -50,7 +51,7 @@ class ServerRun:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Run:
+class Run(Displayed):
     """A finished run. Row v of `outputs` belongs to `ids[v]`, in the graph's order."""
 
     model: ModelSpec

@@ -1,0 +1,106 @@
+"""What all plots share: colours, safe labels, and a few kinds of chart."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+# Okabe and Ito's colours, which stay apart under each kind of colour blindness. Series differ
+# by marker or dash too.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#777777", "#C9BC1F")
+MARKERS = "os^DvPX*"
+DASHES = ("-", "--", "-.", ":")
+INK = "#222222"
+PARTS = ("upload", "compute", "traffic", "maintenance")
+MOST_NAMED_BARS = 20
+_LONGEST_LABEL = 20
+
+
+def label(text: object, longest: int = _LONGEST_LABEL) -> str:
+    """Users' text as matplotlib must get it to draw it as it is, shortened in the middle."""
+    shown = "".join(each if each.isprintable() else " " for each in str(text))
+    if len(shown) > longest:
+        shown = f"{shown[: longest // 2]}…{shown[-(longest // 2 - 1) :]}"
+    return shown.replace("$", r"\$")
+
+
+def series_style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
+
+
+def point_style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def finish(ax: Axes, title: str, x: str, y: str, grid: Any = "both") -> None:
+    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold", wrap=True)
+    ax.set(xlabel=x, ylabel=y, axisbelow=True)
+    ax.spines[["top", "right"]].set_visible(False)
+    if grid:
+        ax.grid(axis=grid, color="#000000", alpha=0.08)
+
+
+def legend(ax: Axes, columns: int = 3, **options: Any) -> None:
+    """A legend under the plot, where it can hide nothing."""
+    from matplotlib.transforms import offset_copy
+
+    under = offset_copy(ax.transAxes, ax.figure, y=-34, units="points")  # type: ignore[arg-type]
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=under,
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        columnspacing=1.2,
+        handletextpad=0.5,
+        **options,
+    )
+
+
+def log_axis(ax: Axes, which: str) -> None:
+    """A logarithmic axis with plain numbers. Call it after drawing."""
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    (ax.set_xscale if which == "x" else ax.set_yscale)("log")
+    low, high = sorted(axis.get_view_interval())
+    if high < 4 * low:
+        axis.set_major_locator(MaxNLocator(5))
+    elif high < 200 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def name_rows(ax: Axes, names: Sequence[str]) -> None:
+    """Label rows from the top down; of more than fit, every few."""
+    step = -(-len(names) // MOST_NAMED_BARS)
+    rows = range(0, len(names), step)
+    ax.set_yticks(rows, [label(names[row]) for row in rows], fontsize="small")
+    margin = max(0, 4 - len(names)) / 2 + 0.6
+    ax.set_ylim(len(names) - 1 + margin, -margin)
+
+
+def server_axis(count: int) -> str:
+    return "server" if count <= MOST_NAMED_BARS else f"{count:,} servers (some are named)"
+
+
+def predicted_against_measured(
+    ax: Axes, title: str, seconds: Mapping[str, tuple[Sequence[float], Sequence[float]]]
+) -> None:
+    """`seconds` has each series' measured and predicted times."""
+    every = np.concatenate([np.ravel(pair) for pair in seconds.values()]) * 1e3
+    ends = np.array([every[every > 0].min() / 1.4, every.max() * 1.4])
+    ax.fill_between(ends, ends * 0.9, ends * 1.1, color=INK, alpha=0.12, lw=0, label="within 10%")
+    ax.plot(ends, ends, color=INK, lw=0.6)
+    for index, (name, pair) in enumerate(seconds.items()):
+        measured, predicted = np.array(pair) * 1e3
+        ax.scatter(measured, predicted, s=18, alpha=0.8, lw=0, label=name, **point_style(index))
+    ax.set(xlim=ends, ylim=ends)
+    log_axis(ax, "x")
+    log_axis(ax, "y")
+    finish(ax, title, "measured time of a pass (ms)", "predicted (ms)")
+    legend(ax, 2)

@@ -1,0 +1,1 @@
+"""One module for each class that shows itself. pyproject.toml registers each `VIEW`."""

@@ -1,0 +1,59 @@
+"""How a `Fleet` is shown."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from edgeglad.data.display import View
+from edgeglad.models.spec import MODEL_NAMES, ModelSpec
+from edgeglad.profiler import Fleet
+from edgeglad.report import drawing, markup
+from edgeglad.report.maps import draw_fleet
+from edgeglad.report.views.profile import shard_of
+
+_VERTICES = 1000
+
+
+def server_frame(fleet: Fleet) -> pd.DataFrame:
+    axes = ("lat", "lon") if fleet.network.geographic else ("x", "y")
+    rows = []
+    for server, profile in zip(fleet.network.servers, fleet.profiles, strict=True):
+        row = {"server": server.name, "profile": profile.name, "origin": profile.origin}
+        row |= dict(zip(axes, server.position or (), strict=False))
+        rest = asdict(server).items()
+        rows.append(row | {k: v for k, v in rest if k not in ("name", "profile", "position")})
+    return pd.DataFrame(rows).set_index("server").dropna(axis="columns", how="all")
+
+
+def draw_speed(fleet: Fleet, ax: Axes) -> None:
+    """The time of one and the same shard under each distinct profile."""
+    profiles, shard = list(dict.fromkeys(fleet.profiles)), shard_of(_VERTICES)
+    for index, model in enumerate(MODEL_NAMES):
+        milliseconds = [
+            1e3 * each.predict(ModelSpec(model), shard) if model in each.models else np.nan
+            for each in profiles
+        ]
+        rows = np.arange(len(profiles)) + (index - 1) * 0.26
+        style = {"color": drawing.COLOURS[index], "hatch": ("", "///", "")[index], "ec": "white"}
+        ax.barh(rows, milliseconds, 0.26, lw=0, label=model, **style)
+    drawing.name_rows(ax, [each.name for each in profiles])
+    origins = ", ".join(dict.fromkeys(each.origin for each in profiles))
+    axis = f"predicted time for {_VERTICES:,} vertices (ms)"
+    drawing.finish(ax, f"Speed by profile ({origins})", axis, "", grid="x")
+    drawing.legend(ax)
+
+
+def html(fleet: Fleet) -> str:
+    profiles = markup.counted(len(set(fleet.profiles)), "profile")
+    return (
+        markup.paragraph(f"{markup.counted(len(fleet), 'server')} with {profiles}.", "Fleet:")
+        + markup.table(server_frame(fleet), markup.ROWS_IN_NOTEBOOKS)
+        + markup.remarks((*fleet.network.notes, *fleet.notes), fleet.network.warnings)
+    )
+
+
+VIEW = View(html, {"servers": server_frame}, {"map": draw_fleet, "speed": draw_speed})

@@ -1,0 +1,190 @@
+"""How a `Placement` is shown."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+
+from edgeglad.data.display import View
+from edgeglad.placement import Placement
+from edgeglad.placement.provenance import parameters
+from edgeglad.report import drawing, markup
+from edgeglad.report.drawing import COLOURS, INK, PARTS, finish, legend
+from edgeglad.report.maps import draw_placement
+from edgeglad.report.markup import counted, number
+
+_QUANTITIES = {"vertices": "vertices", "seconds": "compute time", "bytes": "memory"}
+
+
+def vertex_frame(placement: Placement) -> pd.DataFrame:
+    graph, names = placement.graph, np.array(placement.fleet.network.names, dtype=object)
+    columns = {"server": names[placement.assignment], "degree": graph.degree}
+    if graph.positions is not None:
+        axes = ("lat", "lon") if graph.geographic else ("x", "y")
+        columns |= dict(zip(axes, graph.positions.T, strict=True))
+    return pd.DataFrame(columns, pd.Index(graph.ids.tolist(), name="vertex", tupleize_cols=False))
+
+
+def server_frame(placement: Placement) -> pd.DataFrame:
+    columns = {
+        "profile": [profile.name for profile in placement.fleet.profiles],
+        "vertices": [size.owned for size in placement.shard_sizes],
+        "halo_rows": placement.halo_rows.sum(axis=0),
+        "seconds": placement.server_seconds,
+        "bytes": placement.predicted("bytes"),
+    }
+    for quantity, limit in placement.limits.items():
+        columns[f"max_{quantity}"] = np.where(np.isinf(limit), np.nan, limit)
+    return pd.DataFrame(columns, pd.Index(placement.fleet.network.names, name="server"))
+
+
+def cost_frame(placement: Placement) -> pd.DataFrame:
+    method, costs = placement.result.method, placement.baselines
+    suffix = " (no limits)" if placement.limits else ""
+    rows = {method: placement.cost} | {
+        name + suffix: costs[name] for name in costs if name != method
+    }
+    frame = pd.DataFrame([cost.to_dict() for cost in rows.values()], list(rows))
+    return frame.rename_axis(f"cost in {placement.unit}")
+
+
+def parameter_frame(placement: Placement) -> pd.DataFrame:
+    return pd.DataFrame(parameters(placement.scenario)).set_index("name").rename_axis("parameter")
+
+
+def draw_cost(placement: Placement, ax: Axes) -> None:
+    frame = cost_frame(placement).replace(np.inf, np.nan)
+    rows, left = np.arange(len(frame)), np.zeros(len(frame))
+    for part, colour, hatch in zip(PARTS, COLOURS, ("", "xxx", "", "///"), strict=False):
+        width = frame[part].fillna(0).to_numpy()
+        ax.barh(rows, width, 0.62, left, color=colour, ec="white", lw=0, hatch=hatch, label=part)
+        left = left + width
+    for row, end, total in zip(rows, left, frame["total"], strict=True):
+        text = "forbidden" if math.isnan(total) else f"{total:.3g}"
+        ax.annotate(text, (end, row), (4, 0), textcoords="offset points", va="center")
+    ax.set_yticks(rows, [name.replace(" (", "\n(") for name in frame.index])
+    ax.set(ylim=(len(rows) - 0.4, -0.6), xlim=(min(0, left.min()), left.max() * 1.22 or 1))
+    ax.locator_params(axis="x", nbins=5)
+    finish(ax, "Cost by part", f"cost of one pass ({placement.unit})", "", grid="x")
+    legend(ax, 4, handlelength=1.2)
+
+
+def draw_load(placement: Placement, ax: Axes) -> None:
+    """Each server's share of its limits; or, without limits, its compute time."""
+    names = np.array(placement.fleet.network.names, dtype=object)
+    if not placement.limits:
+        order = np.argsort(-placement.server_seconds, kind="stable")
+        ax.barh(range(len(order)), placement.server_seconds[order] * 1e3, color=COLOURS[0])
+        title, axis = "Load (no limits are set)", "predicted compute time (ms)"
+    else:
+        shares = {
+            quantity: 100 * placement.predicted(quantity) / np.where(limit > 0, limit, np.nan)
+            for quantity, limit in placement.limits.items()
+        }
+        tightest = np.nan_to_num(list(shares.values())).max(axis=0)
+        order = np.argsort(-tightest, kind="stable")
+        rows = np.arange(len(order))
+        ax.barh(rows, tightest[order], color="#D5DEE5")
+        size = 28 if len(order) <= drawing.MOST_NAMED_BARS else 9
+        for index, (quantity, share) in enumerate(shares.items()):
+            limited = np.isfinite(placement.limits[quantity][order])
+            style = drawing.point_style(index) | {"label": _QUANTITIES[quantity], "clip_on": False}
+            ax.scatter(share[order][limited], rows[limited], size, zorder=3, **style)
+        ax.axvline(100, color=INK, linestyle="--", lw=1, label="limit")
+        ax.set_xlim(0, max(100, tightest.max()) * 1.05)
+        legend(ax, 4)
+        title, axis = "Load against limits", "predicted use (% of the limit)"
+    drawing.name_rows(ax, list(names[order]))
+    finish(ax, title, axis, drawing.server_axis(len(names)), grid="x")
+
+
+def draw_traffic(placement: Placement, ax: Axes) -> None:
+    names = placement.fleet.network.names
+    sent = placement.halo_rows * placement.model.row_bytes / 1e3
+    scale = PowerNorm(0.5, 0, sent.max() or 1)
+    image = ax.imshow(sent, cmap="Blues", norm=scale, aspect="auto", interpolation="nearest")
+    ax.figure.colorbar(image, ax=ax, label="kB in one pass")
+    drawing.name_rows(ax, names)
+    ax.set_xticks(ax.get_yticks(), [each.get_text() for each in ax.get_yticklabels()])
+    ax.tick_params(axis="x", labelrotation=90, labelsize="small")
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    finish(ax, "Traffic between servers", "to server", "from server", grid=None)
+
+
+def draw_convergence(placement: Placement, ax: Axes) -> None:
+    result = placement.result
+    cost = np.vstack([result.trace, (result.seconds, result.cost.total)])
+    cost = cost[np.isfinite(cost[:, 1])]
+    ax.step(*cost.T, where="post", color=COLOURS[0], label="cost")
+    ax.plot(*cost[-1:].T, "o", color=COLOURS[0])
+    title = "Convergence (no bound was asked for)"
+    if result.lower_bound is not None:
+        bound = np.vstack([result.bound_trace, (result.seconds, result.lower_bound)])
+        ax.step(*bound.T, where="post", label="lower bound", **drawing.series_style(1))
+        ax.plot(*bound[-1], "_", color=COLOURS[1], markersize=14)
+        title = "Convergence with the bound"
+    if len(cost) and cost[:, 1].max() > 8 * cost[:, 1].min() > 0:
+        drawing.log_axis(ax, "y")
+    ax.locator_params(axis="x", nbins=5)
+    finish(ax, title, "solving time (s)", f"cost ({placement.unit})")
+    legend(ax)
+
+
+def headline(placement: Placement) -> str:
+    graph = placement.graph
+    return (
+        f"{counted(graph.vertex_count, 'vertex', 'vertices')} and "
+        f"{counted(graph.link_count, 'link')} on {counted(len(placement.fleet), 'server')}, "
+        f"for {placement.model}."
+    )
+
+
+def key_figures(placement: Placement) -> dict[str, str]:
+    total = placement.cost.total
+    figures = {f"cost in {placement.unit}": number(total)}
+    for name, cost in placement.baselines.items():
+        if cost.total > 0 and name != placement.result.method:
+            side = "below" if total <= cost.total else "above"
+            free = ", which ignores limits" if placement.limits else ""
+            figures[f"{side} {name}{free}"] = f"{abs(1 - total / cost.total):.1%}"
+    if placement.gap is not None and math.isfinite(placement.gap):
+        figures["at most above the optimum"] = f"{math.ceil(placement.gap * 1e4) / 100:g}%"
+    figures["a pass, predicted"] = f"{placement.pass_seconds * 1e3:.3g} ms"
+    figures["sent in a pass"] = f"{number(placement.predicted_bytes / 1e3)} kB"
+    return figures
+
+
+def html(placement: Placement) -> str:
+    figures = "; ".join(f"{value} {name}" for name, value in key_figures(placement).items())
+    origins = parameter_frame(placement)["origin"]
+    pairs = dict.fromkeys(f"{name} {origin}" for name, origin in origins.items())
+    return (
+        markup.paragraph(headline(placement), f"Placement of {placement.graph.name}:")
+        + markup.paragraph(f"{figures}.")
+        + markup.table(cost_frame(placement))
+        + markup.remarks(
+            [f"Parameters: {', '.join(pairs)}.", *placement.fleet.notes], placement.warnings
+        )
+    )
+
+
+VIEW = View(
+    html,
+    {
+        "vertices": vertex_frame,
+        "servers": server_frame,
+        "cost": cost_frame,
+        "parameters": parameter_frame,
+    },
+    {
+        "map": draw_placement,
+        "cost": draw_cost,
+        "load": draw_load,
+        "traffic": draw_traffic,
+        "convergence": draw_convergence,
+    },
+)

@@ -1,0 +1,102 @@
+"""How a `Profile` is shown."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from edgeglad.data.display import View
+from edgeglad.data.errors import InputError
+from edgeglad.models.spec import ModelSpec, ShardSize
+from edgeglad.profiler import Profile
+from edgeglad.profiler.forms import workloads_of
+from edgeglad.report import drawing, markup
+
+_SAMPLE_COLUMNS = "model widths owned entries halo seconds joules bytes source"
+_DEGREE = 8
+
+
+def shard_of(vertices: int) -> ShardSize:
+    """The kind of shard on which machines are set side by side."""
+    return ShardSize(vertices, _DEGREE * vertices, vertices // 2)
+
+
+def coefficient_frame(profile: Profile) -> pd.DataFrame:
+    rows = [
+        (model, quantity, name, term, each.value, *(each.interval or (np.nan,) * 2), each.unit)
+        for model, fits in profile.fits.items()
+        for quantity, fit in fits.items()
+        for name, form in (("paper", fit.paper), ("full", fit.full))
+        if form
+        for term, each in form.coefficients.items()
+    ]
+    columns = ["model", "quantity", "form", "term", "value", "low", "high", "unit"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def sample_frame(profile: Profile) -> pd.DataFrame:
+    return pd.DataFrame(map(asdict, profile.samples), columns=_SAMPLE_COLUMNS.split())
+
+
+def model_frame(profile: Profile) -> pd.DataFrame:
+    rows = []
+    for model in profile.models:
+        fit = profile.fit(model)
+        paper = fit.paper.coefficients if fit.paper else {}
+        row = {f"{term}_ns": each.value * 1e9 for term, each in paper.items()}
+        for name, form in ("full", fit.full), ("paper", fit.paper):
+            error = form.held_out.mean_error if form and form.held_out else np.nan
+            row[f"{name}_form_error_%"] = round(100 * error, 1)
+        rows.append(row | {"samples": sum(each.model == model for each in profile.samples)})
+    return pd.DataFrame(rows, pd.Index(profile.models, name="model"))
+
+
+def draw_time(profile: Profile, ax: Axes) -> None:
+    largest = max((sample.owned for sample in profile.samples), default=20_000)
+    counts = np.geomspace(10, max(100, largest), 40).astype(int)
+    for index, model in enumerate(profile.models):
+        spec = ModelSpec(model)
+        milliseconds = [1e3 * profile.predict(spec, shard_of(int(count))) for count in counts]
+        ax.plot(counts, milliseconds, label=str(spec), **drawing.series_style(index))
+    drawing.log_axis(ax, "x")
+    drawing.log_axis(ax, "y")
+    axes = f"vertices of degree {_DEGREE} on the server", "predicted time of a pass (ms)"
+    drawing.finish(ax, f"{drawing.label(profile.name, 30)} ({profile.origin})", *axes)
+    drawing.legend(ax)
+
+
+def draw_accuracy(profile: Profile, ax: Axes) -> None:
+    """The fitted form, without the correction that would follow these very samples."""
+    series = {}
+    for model in profile.models:
+        if samples := [each for each in profile.samples if each.model == model]:
+            fitted = profile.fit(model).full.evaluate(model, *workloads_of(samples))
+            series[model] = [each.seconds for each in samples], fitted.tolist()
+    if not series:
+        raise InputError(
+            f"The profile {profile.name!r} ({profile.origin}) holds no timings. Plot its 'time', "
+            "or time this machine against it with `validate`."
+        )
+    drawing.predicted_against_measured(ax, "The fit on its own samples", series)
+
+
+def html(profile: Profile) -> str:
+    quantities = dict.fromkeys(each for fits in profile.fits.values() for each in fits)
+    about = f"{profile.origin}; predicts {', '.join(quantities)}."
+    if any(profile.fit(model).full.held_out for model in profile.models):
+        about += " Errors are means over samples kept out of the fit."
+    return (
+        markup.paragraph(about, f"Profile {profile.name}:")
+        + markup.table(model_frame(profile))
+        + markup.remarks(profile.notes, profile.warnings)
+    )
+
+
+VIEW = View(
+    html,
+    {"coefficients": coefficient_frame, "models": model_frame, "samples": sample_frame},
+    {"time": draw_time, "accuracy": draw_accuracy},
+)
