@@ -12,6 +12,7 @@ from edgeglad.data.paper import build_siot, build_yelp
 from edgeglad.data.random_process import random_changes
 from edgeglad.data.servers import Server, ServerNetwork
 from edgeglad.data.sources import as_graph
+from edgeglad.data.timeline import Timeline, read_events
 
 __all__ = [
     "Changes",
@@ -19,6 +20,7 @@ __all__ = [
     "InputError",
     "Server",
     "ServerNetwork",
+    "Timeline",
     "as_graph",
     "as_network",
     "build_siot",
@@ -27,6 +29,7 @@ __all__ = [
     "fetch",
     "generate",
     "random_changes",
+    "read_events",
     "read_rules",
     "read_upload_costs",
 ]
