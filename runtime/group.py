@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import threading
 import time
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Future, wait
 from datetime import timedelta
 from types import TracebackType
 from typing import Any, NoReturn
@@ -34,23 +36,13 @@ class Group:
     def __init__(self, meeting: Meeting, names: Sequence[str]) -> None:
         self.rank, self.size, self.names = meeting.rank, meeting.size, names
         self._timeout_seconds = meeting.timeout_seconds
-        self._roll_call = RollCall(meeting, names)
+        try:
+            self._roll_call = RollCall(meeting, names)
+        except RuntimeError as error:
+            raise RunError(f"Lost the rendezvous on {server_names(names, [0])}.") from error
         self.bytes_sent = [0] * self.size
         """Payload handed to gloo for each peer, without control messages."""
-        try:
-            with starting_patient_threads():
-                self._gloo: Any = dist.ProcessGroupGloo(
-                    dist.PrefixStore("gloo", meeting.store),
-                    self.rank,
-                    self.size,
-                    timedelta(seconds=meeting.timeout_seconds),
-                )
-        except RuntimeError as error:
-            self._roll_call.waiting_for = self.rank
-            raise RunError(
-                f"The workers could not connect: {self._roll_call.raise_alarm() or error} If the "
-                "hosts have several interfaces, name the right one in GLOO_SOCKET_IFNAME."
-            ) from error
+        self._gloo = self._connect(meeting)
 
     def __enter__(self) -> Group:
         return self
@@ -105,6 +97,37 @@ class Group:
         bodies = {peer: torch.empty(int(n), dtype=torch.uint8) for peer, n in lengths.items()}
         self.wait(self.receive(bodies))
         return [message, *(body.numpy().tobytes() for body in bodies.values())]
+
+    def _connect(self, meeting: Meeting) -> Any:
+        """Connect in a thread: if a peer has died, gloo tries for several times its time-out."""
+        connection: Future[Any] = Future()
+
+        def connect() -> None:
+            try:
+                store = dist.PrefixStore("gloo", meeting.store)
+                timeout = timedelta(seconds=self._timeout_seconds)
+                with starting_patient_threads():
+                    gloo = dist.ProcessGroupGloo(store, self.rank, self.size, timeout)
+                connection.set_result(gloo)
+            except RuntimeError as error:
+                connection.set_exception(error)
+
+        self._roll_call.waiting_for = self.rank  # No peer in particular, and yet not stalled.
+        threading.Thread(target=connect, daemon=True).start()
+        deadline = time.monotonic() + self._timeout_seconds
+        while not connection.done() and self._roll_call.quiet and time.monotonic() < deadline:
+            wait([connection], timeout=0.1)
+        if connection.done() and not connection.exception():
+            self._roll_call.waiting_for = None
+            return connection.result()
+        cause = self._roll_call.raise_alarm() or (
+            f"the rendezvous on {server_names(self.names, [0])} has gone."
+        )
+        detail = f" gloo says: {connection.exception()}" if connection.done() else ""
+        raise RunError(
+            f"The workers could not connect: {cause} If the hosts have several interfaces, name "
+            f"the right one in GLOO_SOCKET_IFNAME.{detail}"
+        )
 
     def _start(self, operation: Any, tensors: Mapping[int, Tensor], tag: int) -> Pending:
         pending = []

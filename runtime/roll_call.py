@@ -27,10 +27,17 @@ class RollCall:
         self.waiting_for: int | None = None
         self.verdict: str | None = None
         self._meeting, self._names = meeting, names
+        # A connection of its own, where torch offers one: gloo blocks the shared one as it waits.
+        self._store = meeting.store.clone() if hasattr(meeting.store, "clone") else meeting.store
         self._failure: str | None = None
         self._wake, self._alarmed = threading.Event(), False
         self._thread = threading.Thread(target=self._watch, daemon=True)
         self._thread.start()
+
+    @property
+    def quiet(self) -> bool:
+        """False once there is a verdict, or the store has gone."""
+        return self._thread.is_alive()
 
     def raise_alarm(self, failure: str | None = None) -> str | None:
         """Call the roll, and return the verdict, or None if the store is out of reach.
@@ -47,7 +54,7 @@ class RollCall:
         self._thread.join(LONGEST_SECONDS)
 
     def _watch(self) -> None:
-        store = self._meeting.store
+        store = self._store
         with suppress(RuntimeError):  # The store has gone, so there is no verdict.
             while not self._wake.wait(POLL_SECONDS):
                 if store.check(["alarm"]):
@@ -57,7 +64,7 @@ class RollCall:
                 self._answer()
 
     def _answer(self) -> None:
-        store = self._meeting.store
+        store = self._store
         keys = [f"answer/{rank}" for rank in range(self._meeting.size)]
         own = {"waiting_for": self.waiting_for, "failure": self._failure}
         store.set(keys[self._meeting.rank], json.dumps(own))

@@ -60,6 +60,11 @@ def test_the_end_of_a_chain_of_waiting_is_blamed(fault, verdict):
         assert isinstance(outcome, RunError) and verdict in str(outcome)
 
 
+def test_a_worker_that_dies_before_connecting_is_blamed():
+    for outcome in in_threads(3, lambda one: Group(one, NAMES), timeout_seconds=0.5, ranks=[0, 2]):
+        assert isinstance(outcome, RunError) and "server 'b' stopped answering" in str(outcome)
+
+
 @pytest.mark.skipif(not hasattr(os, "SCHED_BATCH"), reason="needs Linux's scheduler")
 def test_gloos_threads_do_not_preempt_the_worker():
     def job(meeting):

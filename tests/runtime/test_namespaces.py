@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -98,16 +99,17 @@ def test_a_delayed_link_is_found_and_spared(hosts, tmp_path):
     assert over_link[0] < over_link[1]
 
 
-@pytest.mark.parametrize("victim", [0, 2])
-def test_the_other_hosts_name_a_killed_worker(hosts, tmp_path, victim):
+@pytest.mark.parametrize("victim, after_seconds", [(0, 0), (2, 0), (0, 3), (2, 3)])
+def test_the_other_hosts_name_a_killed_worker(hosts, tmp_path, victim, after_seconds):
     write_shards(scattered(), tmp_path / "shards")
 
     def kill(agents):
         for agent in agents:
             assert "Running...\n" in agent.stderr
+        time.sleep(after_seconds)  # Without a pause, the workers are still connecting.
         psutil.Process(agents[victim].pid).children()[0].kill()
 
-    arguments = ["run", tmp_path / "shards", "--passes", 10**5, "--timeout", 20]
+    arguments = ["run", tmp_path / "shards", "--passes", 10**5, "--timeout", 10]
     outcomes = torchrun(hosts, 29500, lambda rank: arguments, kill)
     for rank, (code, _, errors) in enumerate(outcomes):
         assert code != 0
