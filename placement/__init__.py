@@ -6,6 +6,8 @@ from edgeglad.placement.placing import place
 from edgeglad.placement.problem import Cost, Limit, Problem
 from edgeglad.placement.settings import CostSettings
 from edgeglad.placement.solving import Result, solve
+from edgeglad.placement.tracking.tracker import Tracker, Update
+from edgeglad.placement.tradeoff import TradeOff, trade_off
 
 __all__ = [
     "Cost",
@@ -16,6 +18,10 @@ __all__ = [
     "Placement",
     "Problem",
     "Result",
+    "Tracker",
+    "TradeOff",
+    "Update",
     "place",
     "solve",
+    "trade_off",
 ]

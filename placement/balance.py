@@ -86,10 +86,10 @@ def solve_within_predictions(
                 if attempt == 0:
                     raise
                 raise _none_found(scenario, result) from error
-            excess = Placement(scenario, result).broken_limits()
-            if not excess:
+            placement = Placement(scenario, result)
+            if not placement.broken_limits():
                 break
-            problem, initial = _tightened(scenario, problem, result, attempt), result.assignment
+            problem, initial = tightened(problem, placement, 0.002 * 2**attempt), result.assignment
         else:
             raise _none_found(scenario, result)
         bound = lower_bound(scenario.problem, clock, result.cost.total, gap) if certify else None
@@ -98,21 +98,14 @@ def solve_within_predictions(
     return replace(result, lower_bound=bound, bound_trace=bounds, seconds=clock.seconds)
 
 
-def _tightened(scenario: Scenario, problem: Problem, result: Result, attempt: int) -> Problem:
-    """Give each server the room that the best predictor says it has left, less a margin."""
-    placement, limits = Placement(scenario, result), []
-    usage = problem.usage(result.assignment)
-    for quantity, limit, used in zip(scenario.capacities, problem.limits, usage, strict=True):
+def tightened(problem: Problem, placement: Placement, margin: float) -> Problem:
+    """Give each server no more room than the best predictor leaves it, less a share `margin`."""
+    limits, usage = [], problem.usage(placement.assignment)
+    for quantity, limit, used in zip(placement.limits, problem.limits, usage, strict=True):
         if quantity != "vertices":
-            room = scenario.capacities[quantity] - placement.predicted(quantity)
-            margin = 0.002 * 2**attempt * used
-            capacity = np.where(used > 0, used + room - margin, limit.capacity)
-            limit = replace(
-                limit,
-                capacity=np.clip(
-                    np.nan_to_num(capacity, nan=np.inf, posinf=np.inf), 0, limit.capacity
-                ),
-            )
+            room = placement.limits[quantity] - np.nan_to_num(placement.predicted(quantity))
+            capacity = np.where(used > 0, used * (1 - margin) + room, np.inf)
+            limit = replace(limit, capacity=np.clip(capacity, 0, limit.capacity))
         limits.append(limit)
     return replace(problem, limits=tuple(limits))
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -47,19 +50,14 @@ def amounts(
     return array
 
 
-def vertex_costs(array: np.ndarray, *, copy: bool = True) -> np.ndarray:
-    costs = np.array(array, np.float64, order="C", copy=copy or None)
+def vertex_costs(array: np.ndarray) -> np.ndarray:
+    costs = np.array(array, np.float64, order="C")
     if array.dtype.kind != "f" or -LARGEST_COST <= costs.min() <= costs.max() <= LARGEST_COST:
         return costs
     fine = (costs == np.inf) | ((costs >= -LARGEST_COST) & (costs <= LARGEST_COST))
     remedy = f"Give a number within ±{LARGEST_COST:g}, or inf to forbid the server."
     _refuse(costs, ~fine, "vertex_cost", remedy)
-    stranded = np.flatnonzero(costs.min(axis=1) == np.inf)
-    if len(stranded):
-        raise InfeasibleError(
-            f"No placement exists: vertex {stranded[0]} has no allowed server, as its row of "
-            "vertex_cost is all inf. Allow it at least one."
-        )
+    require_a_server(costs, range(len(costs)))
     return costs
 
 
@@ -89,3 +87,11 @@ def traffic_costs(values: ArrayLike, servers: int) -> np.ndarray:
     remedy = "A link inside one server is free: set the diagonal to 0."
     _refuse(traffic, np.eye(servers, dtype=bool) & (traffic != 0), "traffic_cost", remedy)
     return traffic
+
+
+def require_a_server(vertex_cost: np.ndarray, ids: Sequence[Any] | np.ndarray) -> None:
+    for vertex in np.flatnonzero(vertex_cost.min(axis=1) == np.inf)[:1]:
+        raise InfeasibleError(
+            f"No placement exists: vertex {ids[vertex]!r} has no allowed server. Allow it one "
+            "that is in service, at a cost other than inf."
+        )

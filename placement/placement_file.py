@@ -27,9 +27,11 @@ _PLAIN = ("hop_distance", "traffic", "close_unused", "balance", "balanced_second
 _TABLES = ("allowed", "upload_costs")
 
 
-def save_scenario(scenario: Scenario, folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def save_scenario(
+    scenario: Scenario, graph_file: Path
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Write the graph, and return the rest as JSON and as arrays."""
-    scenario.graph.save(folder / "graph.npz")
+    scenario.graph.save(graph_file)
     document = {name: getattr(scenario, name) for name in _PLAIN} | {
         "model": scenario.model.to_dict(),
         "settings": asdict(scenario.settings),
@@ -41,13 +43,13 @@ def save_scenario(scenario: Scenario, folder: Path) -> tuple[dict[str, Any], dic
 
 
 def load_scenario(
-    folder: Path, document: dict[str, Any], arrays: dict[str, np.ndarray]
+    graph_file: Path, document: dict[str, Any], arrays: dict[str, np.ndarray]
 ) -> Scenario:
     stored = {name: document[name] for name in _PLAIN} | {
         name: arrays.get(name) for name in _TABLES
     }
     return Scenario(
-        Graph.load(folder / "graph.npz"),
+        Graph.load(graph_file),
         Fleet.from_dict(document["fleet"]),
         ModelSpec.from_dict(document["model"]),
         CostSettings(**document["settings"]),
@@ -61,7 +63,7 @@ def save_placement(placement: Placement, folder: PathLike) -> None:
     if math.isinf(result.cost.total):
         raise InputError("This assignment uses a forbidden server or pair, and cannot be saved.")
     with filling(folder, last="placement.json") as scratch:
-        scenario, arrays = save_scenario(placement.scenario, scratch)
+        scenario, arrays = save_scenario(placement.scenario, scratch / "graph.npz")
         arrays |= {name: getattr(result, name) for name in ("assignment", "trace", "bound_trace")}
         write_arrays(scratch / "arrays.npz", arrays)
         write_table(scratch / "placement.csv", ("vertex", "server"), placement.server_of.items())
@@ -98,7 +100,7 @@ def load_placement(source: PathLike) -> Placement:
             arrays["bound_trace"],
         )
         baselines = {name: Cost(**parts) for name, parts in document["baselines"].items()}
-        scenario = load_scenario(folder, document["scenario"], arrays)
+        scenario = load_scenario(folder / "graph.npz", document["scenario"], arrays)
         placement = Placement(scenario, result, baselines, document["seed"])
         expected = sorted([str(vertex), name] for vertex, name in placement.server_of.items())
     table = folder / "placement.csv"

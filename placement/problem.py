@@ -161,6 +161,15 @@ class Problem:
     def server_count(self) -> int:
         return self.vertex_cost.shape[1]
 
+    @property
+    def restricted(self) -> bool:
+        """Whether there is more to it than vertex costs and link traffic."""
+        return bool(self.limits) or self.traffic == "halo" or self.server_cost is not None
+
+    @property
+    def counts_halo_rows(self) -> bool:
+        return self.traffic == "halo" or any(each.halo_load is not None for each in self.limits)
+
     @cached_property
     def distinct_links(self) -> np.ndarray:
         """Each pair of neighbours once, without self loops."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from edgeglad.data.graph import Graph
 from edgeglad.models.spec import ModelSpec, ShardSize
+from edgeglad.placement.checks import require_a_server
 from edgeglad.placement.cost_model import CostModel
-from edgeglad.placement.errors import InfeasibleError
 from edgeglad.placement.memory import require_problem_memory
 from edgeglad.placement.problem import Limit, Problem
 from edgeglad.placement.settings import CostSettings
@@ -109,12 +109,4 @@ class Scenario:
             server_names=self.fleet.network.names,
             constant_cost=0.0 if self.close_unused else float(fixed.sum()),
             parts=parts,
-        )
-
-
-def require_a_server(vertex_cost: np.ndarray, ids: np.ndarray) -> None:
-    for vertex in np.flatnonzero(vertex_cost.min(axis=1) == np.inf)[:1]:
-        raise InfeasibleError(
-            f"No placement exists: vertex {ids[vertex]!r} has no allowed server in service. "
-            "Allow it another server, or put one back in service."
         )

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -66,12 +67,18 @@ class Result:
         return math.inf if bound <= 0 <= cost else (cost - bound) / min(abs(cost), abs(bound))
 
 
-def require_number(name: str, value: object, kind: type = Real, least: float = 0) -> None:
-    """Refuse an option that is given but is not a number of at least `least`."""
-    if value is not None and not (isinstance(value, kind) and value >= least):  # type: ignore[operator]
-        whole = "whole " if kind is Integral else ""
+def require_number(
+    name: str, value: Any, kind: type | None = None, least: float = 0, finite: bool = False
+) -> None:
+    """Refuse an option that is given but is not a number, of that `kind`, of at least `least`."""
+    if value is None:
+        return
+    if not (
+        isinstance(value, kind or Real) and least <= value and not (finite and value == math.inf)
+    ):
+        sort = "whole " if kind else "finite " * finite
         raise InputError(
-            f"Expected {name} to be a {whole}number of at least {least} (got {value!r})."
+            f"Expected {name} to be a {sort}number of at least {least} (got {value!r})."
         )
 
 
@@ -120,7 +127,7 @@ def solve(
     search = Search(seed, share, start, progress, patience, early_exit, thorough=gap is not None)
     with watching_compiler(search.compiler_started, search.compiler_ended):
         assignment = METHODS[method](problem, search)
-        cost = _checked_cost(problem, assignment, method)
+        cost = checked_cost(problem, assignment, method)
         constant = problem.constant_cost
         search.record(cost.total - constant)
         search.time_limit, bound = time_limit, None
@@ -141,7 +148,7 @@ def require_method(problem: Problem, method: str) -> None:
             f"Method {method!r} cannot honour limits ({problem.limits[0].name}). "
             "Use 'auto' or 'exact', or remove the limits."
         )
-    if method == "glad-s" and (problem.traffic == "halo" or problem.server_cost is not None):
+    if method == "glad-s" and problem.restricted:
         raise InputError(
             "Method 'glad-s' optimises neither halo traffic nor the saving on unused servers. "
             "Use 'auto' or 'exact'."
@@ -156,7 +163,7 @@ def _allowed_start(problem: Problem, initial: ArrayLike) -> np.ndarray:
     return start
 
 
-def _checked_cost(problem: Problem, assignment: np.ndarray, method: str) -> Cost:
+def checked_cost(problem: Problem, assignment: np.ndarray, method: str) -> Cost:
     cost = problem.evaluate(assignment)
     remedy = "Allow more time, or try method 'exact'" if method == "auto" else "Try method 'auto'"
     if math.isinf(cost.total):

@@ -22,6 +22,9 @@ from edgeglad.placement.kernels.network import (
     see,
 )
 
+# As a value of `since`: start from every vertex, pending or not.
+EVERYWHERE = -1
+
 
 @kernel
 def make_moves(
@@ -62,15 +65,16 @@ def make_moves(
 
 @inlined
 def _plant_seeds(costs: Costs, layout: Layout, network: Network, move: Move, since: int) -> None:
-    for index in range(layout.counters[PENDING]):
-        vertex = layout.pending[index]
+    count = len(layout.server) if since == EVERYWHERE else layout.counters[PENDING]
+    for index in range(count):
+        vertex = index if since == EVERYWHERE else layout.pending[index]
         mine = layout.server[vertex]
         may_move = mine != move.target if move.origin == ANY else mine == move.origin
         if may_move and layout.changed_at[vertex] >= since:
             gain = most_gain(costs, layout, move, vertex)
             if gain > 0.0:
                 see(network, vertex, SEED, gain)
-    network.counters[WORK] += layout.counters[PENDING] // 4
+    network.counters[WORK] += count // 4
 
 
 @inlined

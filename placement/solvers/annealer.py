@@ -35,7 +35,7 @@ class Annealer:
         self.noise = search.rng.gumbel(size=NOISE_SPAN + servers)
         self.typical_cost, self.dearest = _cost_scales(linked)
         self.stiffness = STIFFNESS * self.typical_cost * servers / vertices
-        self.counts_halo = problem.traffic == "halo" or bool(self.halo_load.any())
+        self.counts_halo = problem.counts_halo_rows
         links = problem.distinct_links if self.counts_halo else _NO_LINKS[0]
         self.neighbours = build_adjacency(vertices, links, np.ones(len(links)))
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from edgeglad.placement.kernels.adjacency import build_adjacency, frozen
-from edgeglad.placement.kernels.layout import CLOCK, Costs, new_layout, settle, survey
+from edgeglad.placement.kernels.adjacency import Adjacency, build_adjacency, frozen
+from edgeglad.placement.kernels.layout import CLOCK, Costs, Layout, new_layout, settle, survey
 from edgeglad.placement.kernels.moves import make_moves
-from edgeglad.placement.kernels.network import ANY, new_network
+from edgeglad.placement.kernels.network import ANY, WORK, Network, new_network
 from edgeglad.placement.problem import Problem
 from edgeglad.placement.search import Search
 
@@ -52,21 +54,29 @@ def swaps(pairs: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(np.hstack([pairs, pairs[:, ::-1]]).reshape(-1, 2), np.int64)
 
 
+@dataclass
 class Cuts:
     """Holds the buffers between moves. It sees link traffic only, and no limits."""
 
-    def __init__(self, problem: Problem, search: Search, start: np.ndarray | None = None) -> None:
-        self.search = search
-        self.adjacency = build_adjacency(problem.vertex_count, problem.links, problem.link_weight)
-        self.costs = kernel_costs(problem.vertex_cost, finite_prices(problem))
-        self.network = new_network(problem.vertex_count, len(self.adjacency.head))
-        self.cheapest = problem.vertex_cost.argmin(axis=1)
-        self.restart(self.cheapest if start is None else start)
+    adjacency: Adjacency
+    costs: Costs
+    layout: Layout
+    network: Network
+    search: Search
+    cost: float = 0.0  # follows the moves
+    floor: float = 0.0  # the least cost if links were free
+    work: int = 0  # arcs read by the moves so far
 
-    def restart(self, assignment: np.ndarray) -> None:
-        """Begin anew. `cost` follows the moves, and `floor` is the cost if links were free."""
-        self.layout = new_layout(assignment)
-        self.cost, self.floor = survey(self.adjacency, self.costs, self.layout, self.cheapest)
+    @classmethod
+    def of(cls, problem: Problem, search: Search, start: np.ndarray | None = None) -> Cuts:
+        """Begin at `start`, or with each vertex on its cheapest server."""
+        adjacency = build_adjacency(problem.vertex_count, problem.links, problem.link_weight)
+        costs = kernel_costs(problem.vertex_cost, finite_prices(problem))
+        cheapest = problem.vertex_cost.argmin(axis=1)
+        layout = new_layout(cheapest if start is None else start)
+        network = new_network(problem.vertex_count, len(adjacency.head))
+        cost, floor = survey(adjacency, costs, layout, cheapest)
+        return cls(adjacency, costs, layout, network, search, cost, floor)
 
     @property
     def assignment(self) -> np.ndarray:
@@ -103,5 +113,6 @@ class Cuts:
                 gains[done:],
                 WORK_PER_CALL,
             )
+            self.work += int(self.network.counters[WORK])
         self.cost -= float(gains.sum())
         return gains

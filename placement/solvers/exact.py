@@ -42,12 +42,8 @@ class _Program:
 
 def variable_count(problem: Problem) -> int:
     pairs = len(problem.links) * (problem.traffic == "links")
-    pairs += problem.vertex_count * _counts_halo_rows(problem)
+    pairs += problem.vertex_count * problem.counts_halo_rows
     return problem.vertex_count * problem.server_count + pairs * problem.server_count**2
-
-
-def _counts_halo_rows(problem: Problem) -> bool:
-    return problem.traffic == "halo" or any(limit.halo_load is not None for limit in problem.limits)
 
 
 def _formulate(problem: Problem) -> _Program:
@@ -62,7 +58,7 @@ def _formulate(problem: Problem) -> _Program:
         ends = program.variables(problem.link_weight[paid, None, None] * problem.traffic_cost)
         program.constrain(0, 0, (1, ends), (-1, on[first, :, None]))
         program.constrain(0, 0, (1, ends.transpose(0, 2, 1)), (-1, on[second, :, None]))
-    if _counts_halo_rows(problem):
+    if problem.counts_halo_rows:
         # sent[v, i, j]: v is on i, and j needs its row.
         price = problem.traffic_cost if problem.traffic == "halo" else np.zeros((servers, servers))
         sent = program.variables(np.tile(price, (len(own), 1, 1)))

@@ -15,7 +15,7 @@ WORTH_A_SWEEP = 2e-4
 
 def expand(problem: Problem, search: Search) -> np.ndarray:
     """Start from `search.initial` or greedily."""
-    cuts = Cuts(problem, search, search.initial)
+    cuts = Cuts.of(problem, search, search.initial)
     search.record(cuts.cost)
     if not search.out_of_time:
         cuts.settle()

@@ -19,7 +19,7 @@ def glad_s(problem: Problem, search: Search) -> np.ndarray:
     default R, the number of pairs, a proof that no pair can be improved. The trace has one
     point for each pair visited.
     """
-    cuts = Cuts(
+    cuts = Cuts.of(
         problem, search, random(problem, search) if search.initial is None else search.initial
     )
     search.record(cuts.cost)

@@ -29,7 +29,7 @@ def test_max_flow_agrees_with_networkx(seed):
 
     # Server 0 is the source's side. All start on the sink's, so one flow finds the cut.
     problem = Problem.from_arrays(terminals, arcs, [[0, 1], [0, 0]], capacity)
-    cuts = Cuts(problem, Search(), np.ones(vertices, int))
+    cuts = Cuts.of(problem, Search(), np.ones(vertices, int))
     cuts.move(expansions([0]))
     assert cost_of(problem, cuts.assignment) == nx.maximum_flow_value(network, "s", "t")
 
@@ -38,7 +38,7 @@ def test_max_flow_agrees_with_networkx(seed):
 @pytest.mark.parametrize("seed", range(15))
 def test_each_swap_is_the_best_split_of_its_pair(seed, prices):
     problem = random_problem(seed, 9, 4, prices, pins=seed % 2)
-    cuts = Cuts(problem, Search(), random(problem, Search(seed)))
+    cuts = Cuts.of(problem, Search(), random(problem, Search(seed)))
     for pair in itertools.combinations(range(4), 2):
         best = best_among(problem, [pair if now in pair else [now] for now in cuts.assignment])
         cuts.move(swaps(np.array([pair])))
@@ -50,7 +50,7 @@ def test_each_swap_is_the_best_split_of_its_pair(seed, prices):
 @pytest.mark.parametrize("seed", range(15))
 def test_each_expansion_is_the_best_of_its_kind_under_metric_prices(seed, prices):
     problem = random_problem(seed, 9, 4, prices, pins=seed % 2)
-    cuts = Cuts(problem, Search(), random(problem, Search(seed)))
+    cuts = Cuts.of(problem, Search(), random(problem, Search(seed)))
     for target in range(4):
         best = best_among(problem, [{now, target} for now in cuts.assignment])
         cuts.move(expansions([target]))
@@ -61,7 +61,7 @@ def test_each_expansion_is_the_best_of_its_kind_under_metric_prices(seed, prices
 @pytest.mark.parametrize("seed", range(10))
 def test_no_move_raises_the_cost(seed, prices):
     problem = random_problem(seed, 60, 6, prices)
-    cuts = Cuts(problem, Search(), np.full(60, seed % 6))
+    cuts = Cuts.of(problem, Search(), np.full(60, seed % 6))
     before = cost_of(problem, cuts.assignment)
     for target in [*range(6)] * 2:
         cuts.move(expansions([target]))

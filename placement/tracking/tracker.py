@@ -1,0 +1,235 @@
+"""`Tracker`: a placement that follows a changing graph."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from edgeglad.data import as_graph
+from edgeglad.data.errors import InputError
+from edgeglad.data.files import PathLike
+from edgeglad.placement.kernels.adjacency import build_adjacency
+from edgeglad.placement.kernels.compiling import watching_compiler
+from edgeglad.placement.placement import Placement
+from edgeglad.placement.problem import Problem
+from edgeglad.placement.rules import one_or_many
+from edgeglad.placement.search import Search
+from edgeglad.placement.solving import Result, checked_cost, require_number, solve
+from edgeglad.placement.tracking.batch import apply_batch, check_batch
+from edgeglad.placement.tracking.budget import keep_to_budget
+from edgeglad.placement.tracking.live_graph import LiveGraph
+from edgeglad.placement.tracking.model_pricing import ModelPricing
+from edgeglad.placement.tracking.policies import POLICIES
+from edgeglad.placement.tracking.policy import Memory, Options
+from edgeglad.placement.tracking.pricing import ArrayPricing, Pricing
+from edgeglad.placement.tracking.snapshots import changes_between
+from edgeglad.placement.tracking.state import State, placement_columns
+
+
+@dataclass(frozen=True, eq=False)
+class Update(Result):
+    """The placement after an update, with `assignment` in the order of the tracker's `ids`.
+
+    Attributes:
+        migrations: (id, from, to) for each vertex that was there before and changed server.
+        migration_cost: what those cost; it is not part of `cost`.
+        action: "local" or "global" under auto, else the algorithm that ran.
+    """
+
+    migrations: list[tuple[Any, Any, Any]] = field(default_factory=list, repr=False)
+    migration_cost: float = 0.0
+    action: str = "none"
+
+
+class Tracker:
+    """Keeps a placement good while vertices, links and servers come and go.
+
+    Args:
+        problem: a `Problem`, which is solved first, and whose vertices and servers are known
+            by their indices; or a `Placement`, which brings its ids, costs, limits and rules.
+        policy: "auto", "glad-e", "glad-a", "glad-s", "greedy" or "none".
+        theta, theta_share: the summed drift at which "glad-a" solves anew: `theta`, or else
+            that share of the cost.
+        patience: GLAD-S's R, wherever a policy runs it.
+        migration_cost: charged in the objective for each vertex that an update moves.
+        max_migrations: the most vertices that an update may move, unless limits force more.
+    """
+
+    def __init__(
+        self,
+        problem: Problem | Placement,
+        policy: str = "auto",
+        *,
+        seed: int = 0,
+        theta: float | None = None,
+        theta_share: float = 0.01,
+        patience: int | None = None,
+        migration_cost: float = 0.0,
+        max_migrations: int | None = None,
+    ) -> None:
+        if policy not in POLICIES:
+            raise InputError(f"There is no policy {policy!r}. Choose from {', '.join(POLICIES)}.")
+        if not isinstance(problem, Problem | Placement):
+            raise InputError(f"Expected a Problem or a Placement (got {type(problem).__name__}).")
+        amounts = {"theta": theta, "theta_share": theta_share, "migration_cost": migration_cost}
+        counts = {"seed": seed, "patience": patience, "max_migrations": max_migrations}
+        plain: dict[str, Any] = {}
+        for name, value in (amounts | counts).items():
+            require_number(name, value, Integral if name in counts else None, finite=True)
+            plain[name] = value and (int(value) if name in counts else float(value))
+        self._options = Options(policy, **plain)
+        pricing: Pricing
+        if isinstance(problem, Placement):
+            pricing, columns = ModelPricing.of(problem.scenario)
+            arrays, ids = problem.problem, problem.graph.ids
+        else:
+            pricing, columns = ArrayPricing.of(problem)
+            arrays, ids = problem, np.arange(problem.vertex_count)
+        if policy != "auto" and arrays.restricted:
+            raise InputError(
+                f"Policy {policy!r} honours neither limits, nor halo traffic, nor the saving on "
+                "unused servers. Use 'auto'."
+            )
+        result = problem.result if isinstance(problem, Placement) else solve(problem, seed=seed)
+        adjacency = build_adjacency(len(ids), arrays.links, arrays.link_weight)
+        graph = LiveGraph(adjacency, columns | placement_columns(ids, result.assignment))
+        self._state = State(graph, pricing.refreshed(graph), self._options.migration_cost)
+        self._state.close_update()
+        self._memory = Memory(cost=result.cost.total)
+        self._result: Result = result
+        self._placement = problem if isinstance(problem, Placement) else None
+
+    @property
+    def policy(self) -> str:
+        return self._options.policy
+
+    @property
+    def ids(self) -> np.ndarray:
+        """The present vertices. When one is removed, the last takes its place in this order."""
+        return self._state.graph["id"].copy()
+
+    @property
+    def link_count(self) -> int:
+        return self._state.link_count
+
+    @property
+    def placement(self) -> Any:
+        """The latest `Result` for a tracked `Problem`, or a `Placement` of the present graph."""
+        pricing = self._state.pricing
+        if not isinstance(pricing, ModelPricing):
+            return self._result
+        if self._placement is None:
+            scenario = pricing.snapshot(self._state.graph)
+            self._placement = Placement(scenario, self._result, seed=self._options.seed)
+        return self._placement
+
+    @property
+    def problem(self) -> Problem:
+        """The problem as it is now, in the order of `ids`."""
+        modelled = isinstance(self._state.pricing, ModelPricing)
+        return self.placement.problem if modelled else self._state.problem()
+
+    def update(
+        self,
+        add_links: Any = None,
+        remove_links: Any = None,
+        *,
+        link_weight: Any = None,
+        add_vertices: Any = None,
+        move_vertices: Mapping[Any, Any] | None = None,
+        remove_vertices: Any = None,
+        fail_servers: Any = None,
+        join_servers: Any = None,
+        profiles: Mapping[str, Any] | None = None,
+    ) -> Update:
+        """Apply one slot's changes and adjust the placement. A refused batch changes nothing.
+
+        Args:
+            add_links, remove_links: pairs of ids; removals come first. Removing a link that is
+                not there is an error. `link_weight` has a weight for each added link.
+            add_vertices, move_vertices: `{id: position}`; for a `Problem`, `{id: costs}`.
+            remove_vertices: ids; their links go with them.
+            fail_servers, join_servers: names or indices. A `Server` joins as a new one.
+            profiles: `{server name: profile or path}`.
+        """
+        state, memory = self._state, self._memory
+        search = Search(self._options.seed + memory.slot, patience=self._options.patience)
+        fail, join = (
+            [] if each is None else one_or_many(each) for each in (fail_servers, join_servers)
+        )
+        servers_change = bool(fail or join or profiles)
+        may_fail = servers_change or state.restricted or state.forbids_pairs
+        with watching_compiler(search.compiler_started, search.compiler_ended):
+            if may_fail:  # whether it can be placed is only known afterwards, so work on a copy
+                state, memory = state.copy(), copy.deepcopy(memory)
+            if servers_change:
+                state.pricing = state.pricing.with_servers(state.graph, fail, join, profiles or {})
+            batch = check_batch(
+                state,
+                add_links,
+                remove_links,
+                link_weight,
+                add_vertices,
+                move_vertices,
+                remove_vertices,
+            )
+            if servers_change:
+                state.price_all(spared=batch.leaving)
+            applied = apply_batch(state, batch)
+            applied.servers_changed = servers_change
+            state.pricing = state.pricing.refreshed(state.graph)
+            state.price_forbidden_pairs()
+            action = POLICIES[self.policy](state, applied, self._options, memory, search)
+            if self._options.max_migrations is not None:
+                memory.waiting = keep_to_budget(state, self._options.max_migrations)
+            if may_fail:
+                strict = state.pricing.cautious(state.graph, state.problem(), 0.0)
+                checked_cost(strict, state.assignment, self.policy)
+            migrated, origins = state.close_update()
+        labels, assignment, cost = state.pricing.server_labels, state.assignment, state.cost()
+        moves = state.graph["id"][migrated], labels[origins], labels[assignment[migrated]]
+        memory.slot, memory.cost = memory.slot + 1, cost.total
+        update = Update(
+            assignment,
+            cost,
+            method=self.policy,
+            seconds=search.seconds,
+            migrations=list(zip(*(each.tolist() for each in moves), strict=True)),
+            migration_cost=len(migrated) * self._options.migration_cost,
+            action=action,
+        )
+        self._state, self._memory, self._result, self._placement = state, memory, update, None
+        return update
+
+    def follow(self, graph: Any, vertices: Any = None) -> Update:
+        """Update to the next snapshot of the graph, in any form that `place` takes."""
+        if not isinstance(self._state.pricing, ModelPricing):
+            raise InputError("A snapshot has no costs in it. Track a Placement, or use update.")
+        return self.update(**changes_between(self.placement.graph, as_graph(graph, vertices)))
+
+    def save(self, folder: PathLike) -> None:
+        """Write all that `load` needs to go on exactly as this tracker would."""
+        from edgeglad.placement.tracking.tracker_file import save_tracker
+
+        save_tracker(folder, self._state, self._options, self._memory)
+
+    @classmethod
+    def load(cls, folder: PathLike) -> Tracker:
+        from edgeglad.placement.tracking.tracker_file import load_tracker
+
+        tracker = cls.__new__(cls)
+        state, tracker._options, tracker._memory = load_tracker(folder)
+        tracker._state, tracker._placement = state, None
+        tracker._result = Result(state.assignment, state.cost(), method=tracker.policy)
+        return tracker
+
+    def __repr__(self) -> str:
+        return (
+            f"Tracker({self.policy!r}, {self._state.graph.count:,} vertices, "
+            f"{self.link_count:,} links, {self._memory.slot} updates)"
+        )

@@ -1,0 +1,129 @@
+"""The folder that holds a tracker's state."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edgeglad.data.errors import InputError
+from edgeglad.data.files import PathLike, filling, read_json, write_json
+from edgeglad.placement.archives import damage_reported, read_arrays, write_arrays
+from edgeglad.placement.kernels.adjacency import Adjacency
+from edgeglad.placement.placement_file import load_scenario, save_scenario
+from edgeglad.placement.problem import Limit, Problem
+from edgeglad.placement.tracking.live_graph import ARC_FIELDS, LiveGraph
+from edgeglad.placement.tracking.model_pricing import ModelPricing
+from edgeglad.placement.tracking.policies import POLICIES
+from edgeglad.placement.tracking.policy import Memory, Options
+from edgeglad.placement.tracking.pricing import ArrayPricing, Pricing
+from edgeglad.placement.tracking.state import State, placement_columns
+
+VERSION = 1
+Arrays = dict[str, np.ndarray]
+
+
+def save_tracker(folder: PathLike, state: State, options: Options, memory: Memory) -> None:
+    """The order of each vertex's arcs is saved too: it decides ties and rounding."""
+    graph, pricing = state.graph, state.pricing
+    document: dict[str, Any] = {"options": asdict(options), "memory": asdict(memory)}
+    with filling(folder, last="tracker.json") as scratch:
+        if isinstance(pricing, ModelPricing):
+            scenario = pricing.snapshot(graph)
+            document["scenario"], arrays = save_scenario(scenario, scratch / "tracker-graph.npz")
+            document["stretch"] = pricing.stretch
+        else:
+            assert isinstance(pricing, ArrayPricing)
+            document["problem"], arrays = _flatten(pricing, graph)
+        packed = graph.packed()[0]
+        arrays |= {name: getattr(packed, name) for name in ARC_FIELDS}
+        write_arrays(
+            scratch / "tracker.npz",
+            arrays | {"degree": graph.degree(), "assignment": state.assignment},
+        )
+        write_json(scratch / "tracker.json", "tracker", VERSION, document)
+
+
+def _flatten(pricing: ArrayPricing, graph: LiveGraph) -> tuple[dict[str, Any], Arrays]:
+    frame = pricing.frame
+    arrays: dict[str, Any] = {
+        "ids": graph["id"],
+        "vertex_cost": graph["given"],
+        "traffic_cost": frame.traffic_cost,
+        "server_cost": frame.server_cost,
+        "in_service": pricing.in_service,
+    }
+    for index, limit in enumerate(pricing.limits(graph)):
+        arrays |= {
+            f"{name}_{index}": value for name, value in vars(limit).items() if name != "name"
+        }
+    document = {
+        "traffic": frame.traffic,
+        "limits": [limit.name for limit in frame.limits],
+        "constant_cost": frame.constant_cost,
+    }
+    return document, {name: value for name, value in arrays.items() if value is not None}
+
+
+def _rebuild(document: dict[str, Any], arrays: Arrays) -> tuple[Pricing, Arrays]:
+    limits = [
+        Limit(
+            name, arrays[f"capacity_{i}"], arrays[f"vertex_load_{i}"], arrays.get(f"halo_load_{i}")
+        )
+        for i, name in enumerate(document["limits"])
+    ]
+    problem = Problem.from_arrays(
+        arrays["vertex_cost"],
+        [],
+        arrays["traffic_cost"],
+        limits=limits,
+        traffic=document["traffic"],
+        server_cost=arrays.get("server_cost"),
+    )
+    pricing, columns = ArrayPricing.of(replace(problem, constant_cost=document["constant_cost"]))
+    return replace(pricing, in_service=arrays["in_service"].astype(bool)), columns
+
+
+def _checked_adjacency(arrays: Arrays, vertices: int) -> Adjacency:
+    """Kernels trust these indices, so a damaged file must not get through."""
+    degree, head, twin, weight, side = (arrays[name] for name in ("degree", *ARC_FIELDS))
+    tail = np.repeat(np.arange(vertices), degree)
+    paired = (twin[twin] == np.arange(len(tail))) & (head[twin] == tail) & (head != tail)
+    paired &= (side + side[twin] == 1) & (side <= 1) & (weight == weight[twin]) & (weight >= 0)
+    if not paired.all() or (twin < 0).any():
+        raise ValueError("its links do not pair up")
+    stop = np.cumsum(degree)
+    indices = (each.astype(np.uint32) for each in (stop - degree, stop, head, twin))
+    return Adjacency(*indices, weight.astype(np.float64), side.astype(np.uint8))  # type: ignore[call-arg]
+
+
+def load_tracker(source: PathLike) -> tuple[State, Options, Memory]:
+    folder = Path(source)
+    if not (folder / "tracker.json").is_file():
+        raise InputError(f"{folder}: holds no tracker.json. Give a folder that Tracker.save wrote.")
+    document = read_json(folder / "tracker.json", "tracker", VERSION)
+    with damage_reported(folder, "tracker"):
+        arrays = read_arrays(folder / "tracker.npz")
+        pricing: Pricing
+        if "scenario" in document:
+            scenario = load_scenario(folder / "tracker-graph.npz", document["scenario"], arrays)
+            pricing, columns = ModelPricing.of(scenario)
+            pricing, ids = replace(pricing, stretch=document["stretch"]), scenario.graph.ids
+        else:
+            (pricing, columns), ids = _rebuild(document["problem"], arrays), arrays["ids"]
+        options, assignment = Options(**document["options"]), arrays["assignment"]
+        servers = pricing.frame.server_count
+        columns |= placement_columns(ids, assignment)
+        fits = all(len(column) == len(ids) for column in columns.values())
+        if not (
+            fits
+            and options.policy in POLICIES
+            and 0 <= assignment.min() <= assignment.max() < servers
+        ):
+            raise ValueError("its policy, vertices and assignment do not agree")
+        graph = LiveGraph(_checked_adjacency(arrays, len(ids)), columns)
+        state = State(graph, pricing, options.migration_cost)
+        state.close_update()
+        return state, options, Memory(**document["memory"])

@@ -1,0 +1,181 @@
+"""A tracker against a plain record of the same changes, and against its own saved copy."""
+
+import tempfile
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from brute import PRICES, cost_of, random_problem, within_limits
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
+
+from edgeglad.data import Graph, InputError, Server
+from edgeglad.placement import InfeasibleError, NoPlacementFoundError, Tracker, place
+from edgeglad.profiler import enter_profile
+
+SEEDS = st.integers(0, 10**6)
+OPTIONS = st.sampled_from([{}, {}, {"migration_cost": 0.3}, {"max_migrations": 1}])
+POLICIES = st.sampled_from(["auto"] * 4 + ["glad-e", "glad-a", "glad-s", "greedy", "none"])
+UNPLACEABLE = (InfeasibleError, NoPlacementFoundError)
+
+
+class Tracking(RuleBasedStateMachine):
+    """`values` maps each id to its costs or position, and `links` lists the links."""
+
+    def start(self, start, policy, options):
+        self.tracker, self.twin = (
+            Tracker(start, policy, **options),
+            Tracker(start, policy, **options),
+        )
+        self.options, self.failed, self.fresh = options, set(), 100
+
+    @rule()
+    def save_and_resume(self):
+        with tempfile.TemporaryDirectory() as folder:
+            self.twin.save(folder)
+            self.twin = Tracker.load(folder)
+
+    @rule()
+    def send_a_bad_batch(self):
+        first, *_ = self.values
+        with pytest.raises(InputError, match="does not exist"):
+            self.twin.update([(first, self.name(99))], self.links[:2], remove_vertices=[])
+
+    @rule(seed=SEEDS, vertices=st.booleans(), servers=st.integers(0, 4))
+    def change(self, seed, vertices, servers):
+        rng = np.random.default_rng(seed)
+
+        def some(items, most):
+            return [items[i] for i in rng.permutation(len(items))[: rng.integers(most + 1)]]
+
+        batch = {"remove_links": some(self.links, 3)}
+        values, links, failed = dict(self.values), list(self.links), set(self.failed)
+        for link in batch["remove_links"]:
+            links.remove(link)
+        if vertices:
+            gone = batch["remove_vertices"] = some(list(values)[3:], 2)
+            values = {vertex: value for vertex, value in values.items() if vertex not in gone}
+            links = [link for link in links if not set(link) & set(gone)]
+            batch["move_vertices"] = {vertex: self.value(rng) for vertex in some(list(values), 2)}
+            new = some([self.name(self.fresh), self.name(self.fresh + 1), *gone], 2)
+            batch["add_vertices"] = {vertex: self.value(rng) for vertex in new}
+            values |= batch["move_vertices"] | batch["add_vertices"]
+            self.fresh += 2
+        ids = list(values)
+        batch["add_links"] = [(ids[u], ids[v]) for u, v in rng.integers(len(ids), size=(4, 2))]
+        for u, v in batch["add_links"]:
+            if u != v and not (self.distinct and {(u, v), (v, u)} & set(links)):
+                links.append((u, v))
+        if servers == 0:
+            server = self.servers[rng.integers(len(self.servers))]
+            batch["join_servers" if server in failed else "fail_servers"] = [server]
+            failed ^= {server}
+        before = self.servers_of(self.tracker)
+        try:
+            update = self.tracker.update(**batch)
+        except UNPLACEABLE:
+            assert self.servers_of(self.tracker) == before
+            return  # the twin never sees it, and must go on in the same way
+        self.values, self.links, self.failed = values, links, failed
+        other = self.twin.update(**batch)
+        assert (other.assignment.tolist(), other.cost) == (update.assignment.tolist(), update.cost)
+        after = self.servers_of(self.tracker)
+        assert after.keys() == values.keys()
+        assert not failed & set(after.values())
+        assert self.tracker.link_count == len(links)
+        stayed = before.keys() - set(batch.get("remove_vertices", ()))
+        moved = {(v, before[v], after[v]) for v in stayed if before[v] != after[v]}
+        assert set(update.migrations) == moved
+        if "max_migrations" in self.options and servers and not self.limited:
+            assert len(moved) <= 1
+        self.check_cost(update)
+
+    def servers_of(self, tracker):
+        chosen = (self.servers[index] for index in tracker.placement.assignment)
+        return dict(zip(tracker.ids.tolist(), chosen, strict=True))
+
+    def numbered_links(self):
+        index = {vertex: row for row, vertex in enumerate(self.tracker.ids.tolist())}
+        return np.array([(index[u], index[v]) for u, v in self.links], int).reshape(-1, 2)
+
+
+class TrackingArrays(Tracking):
+    distinct, servers, name = False, [0, 1, 2, 3], int
+
+    def value(self, rng):
+        return rng.random(4) * 3
+
+    @initialize(seed=SEEDS, policy=POLICIES, options=OPTIONS, kind=st.integers(0, 5))
+    def begin(self, seed, policy, options, kind):
+        extras = [{"capacity": [5] * 4}, {"traffic": "halo"}, {"server_cost": [1] * 4}, {}, {}, {}]
+        extra = extras[kind] if policy == "auto" else {}
+        prices = PRICES[seed % (4 if policy == "auto" else 3)]
+        problem = random_problem(
+            seed, 10, 4, prices, pins=prices != "forbidden" and kind > 0, **extra
+        )
+        self.problem = replace(problem, link_weight=np.ones(len(problem.links)))
+        self.limited = bool(problem.limits) or prices == "forbidden"
+        self.values = dict(enumerate(problem.vertex_cost))
+        self.links = [(u, v) for u, v in problem.links.tolist() if u != v]
+        self.start(self.problem, policy, options)
+
+    def check_cost(self, update):
+        own = np.array([self.values[vertex] for vertex in self.tracker.ids])
+        links = self.numbered_links()
+        limits = [replace(each, vertex_load=np.ones((len(own), 1))) for each in self.problem.limits]
+        fresh = replace(
+            self.problem,
+            vertex_cost=own,
+            links=links,
+            link_weight=np.ones(len(links)),
+            limits=limits,
+        )
+        assert update.cost.total == pytest.approx(cost_of(fresh, update.assignment), rel=1e-12)
+        assert within_limits(fresh, update.assignment)
+
+
+class TrackingPlacement(Tracking):
+    distinct, servers = True, ["a", "b", "c"]
+
+    def name(self, number):
+        return f"v{number}"
+
+    def value(self, rng):
+        return tuple(rng.random(2))
+
+    @initialize(seed=SEEDS, policy=POLICIES, options=OPTIONS, kind=st.integers(0, 5))
+    def begin(self, seed, policy, options, kind):
+        rng = np.random.default_rng(seed)
+        self.values = {self.name(number): self.value(rng) for number in range(12)}
+        ids, path = list(self.values), [(number, number + 1) for number in range(11)]
+        self.links = [(ids[u], ids[v]) for u, v in path]
+        graph = Graph(ids, path, list(self.values.values()))
+        extras = [
+            {"max_vertices": 7},
+            {"traffic": "halo"},
+            {"balance": 1.6},
+            {"close_unused": True},
+        ]
+        extra = extras[kind] if policy == "auto" and kind < 4 else {}
+        self.limited = kind in (0, 2)
+        profile = enter_profile(1e-9, 1e-9, 1e-8) if kind == 2 else None
+        fleet = [Server(name, self.value(rng)) for name in self.servers]
+        options = {
+            key: value * (1e-6 if key == "migration_cost" else 1) for key, value in options.items()
+        }
+        self.start(place(graph, fleet, profile=profile, pins={"v0": "b"}, **extra), policy, options)
+
+    def check_cost(self, update):
+        placement = self.tracker.placement
+        positions = [self.values[vertex] for vertex in self.tracker.ids]
+        graph = Graph(self.tracker.ids, self.numbered_links(), positions)
+        fresh = replace(placement.scenario, graph=graph).problem.evaluate(update.assignment)
+        assert update.cost.to_dict() == pytest.approx(fresh.to_dict(), rel=1e-12, abs=0)
+        assert placement["v0"] == "b"
+        assert not placement.broken_limits()
+
+
+TestTrackingArrays, TestTrackingPlacement = TrackingArrays.TestCase, TrackingPlacement.TestCase
+TestTrackingArrays.settings = settings(max_examples=60, stateful_step_count=20)
+TestTrackingPlacement.settings = settings(max_examples=40, stateful_step_count=15)
