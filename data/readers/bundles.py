@@ -31,6 +31,7 @@ _FEATURES = ("features", "x", "attr", "attr_matrix", "attributes", "node_feature
 _LABELS = ("labels", "label", "y", "node_labels", "group")
 _POSITIONS = ("positions", "pos", "coords", "xy")
 _MAT_COMPRESSED = 15
+_MAT_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16}
 
 
 def _checked(matrix: Any) -> Any:
@@ -100,7 +101,7 @@ def load_mat(content: Content) -> dict[str, Any]:
     if content.data.startswith((b"MATLAB 7.3", b"\x89HDF")):
         raise InputError(f"{where}: is in MATLAB's 7.3 format. Save it with save(..., '-v7').")
     try:
-        size = _unpacked_size(content)
+        size = _checked_size(content)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             listed = whosmat(io.BytesIO(content.data))
@@ -126,23 +127,39 @@ def load_mat(content: Content) -> dict[str, Any]:
         ) from error
 
 
-def _unpacked_size(content: Content) -> int:
-    """Walk the top-level elements of a version 5 file, refusing one that unpacks too far."""
+def _checked_size(content: Content) -> int:
+    """Walk the variables of a version 5 file, refusing one that is unsound or unpacks too far."""
     data, offset, total = memoryview(content.data), 128, len(content.data)
     order = {b"IM": "<", b"MI": ">"}.get(content.data[126:128])
     while order and offset < len(data):
         kind, length = struct.unpack_from(f"{order}II", data, offset)
-        if offset + 8 + length > len(data):
+        variable = data[offset + 8 : offset + 8 + length]
+        if len(variable) < length:
             raise ValueError("it ends inside a variable")
         if kind == _MAT_COMPRESSED:
-            stream = zlib.decompressobj()
-            for start in range(offset + 8, offset + 8 + length, 2**14):
-                total += len(
-                    stream.decompress(data[start : min(start + 2**14, offset + 8 + length)])
-                )
-                limits.check_unpacked(content.where, len(data), total)
+            stream, unpacked = zlib.decompressobj(), bytearray()
+            for start in range(0, length, 2**14):
+                unpacked += stream.decompress(variable[start : start + 2**14])
+                limits.check_unpacked(content.where, len(data), total + len(unpacked))
+            total += len(unpacked)
+            variable = memoryview(unpacked)[8:]
+        _check_parts(variable, order)
         offset += 8 + length
     return total
+
+
+def _check_parts(variable: memoryview, order: str) -> None:
+    """SciPy crashes on a numeric variable that lacks a part, or has one of an unknown type."""
+    (flags,) = struct.unpack_from(f"{order}I", variable, 8)
+    sparse, is_complex = flags & 0xFF == 5, bool(flags & 0x800)
+    if not 5 <= flags & 0xFF <= 15:
+        return  # cells, structs and text are never loaded
+    offset = 16
+    for _ in range(3 + 2 * sparse + is_complex):  # the shape, the name and the values
+        kind, length = struct.unpack_from(f"{order}II", variable, offset)
+        offset += 8 if kind >> 16 else 8 + -(-length // 8) * 8  # short data shares its tag
+        if kind & 0xFFFF not in _MAT_TYPES or offset > len(variable) + 7:
+            raise ValueError("a variable has an unsound part")
 
 
 def read_mat(content: Content, options: ReadOptions) -> Draft:

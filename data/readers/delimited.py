@@ -46,7 +46,9 @@ def parse_delimited(
         columns = _columns(where, body, layout, widest)
     table = Table(where, titles, columns, line, comments=layout.comments)
     table.notes, table.warnings = layout.notes, layout.warnings
-    if layout.delimiter != "," and re.search(rb"\d,\d{1,2}(?!\d)|\d,\d{4}|\b0,\d", body[: 2**16]):
+    # Semicolons are what spreadsheets use where the comma is the decimal mark.
+    proof = rb"\d,\d" if layout.delimiter == ";" else rb"\d,\d{1,2}(?!\d)|\d,\d{4}|\b0,\d"
+    if layout.delimiter != "," and re.search(proof, body[: 2**16]):
         table.likely_decimal = ","
     if len(table):
         _drop_filler(table)

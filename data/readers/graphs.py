@@ -125,8 +125,13 @@ def _join(draft: Draft, source: Any, options: ReadOptions, name: str) -> Graph:
         encoding=options.encoding,
         sheet=options.vertices_sheet,
     )
+    if isinstance(source, pd.DataFrame):
+        table.where = "the DataFrame of vertices"
     flights = name_airports(table) and draft.routes and options.id_column is None
     vertices = read_vertices(table, options, None if draft.naming == "numbers" else draft.ids)
+    if vertices.ids is None and isinstance(source, pd.DataFrame):
+        counts_rows = source.index.equals(pd.RangeIndex(len(source)))
+        vertices.ids = None if counts_rows else id_array(source.index)
     if not flights:
         return assemble(draft, vertices, options, name)
     # The two files were last updated at different times, and most airports have no route.

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from edgeglad.data.errors import InputError
-from edgeglad.data.readers.names import spellings
+from edgeglad.data.readers.names import spellings, words
 from edgeglad.data.readers.numbers import MISSING, looks_numeric
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -166,7 +166,7 @@ def _even(lines: list[str], delimiter: str) -> bool:
 
 
 def _shape(cell: str) -> str:
-    return "a" if len(cell) == 1 and cell.isalpha() else re.sub(r"\d+", "0", cell)
+    return re.sub(r"\b[^\W\d]\b", "a", re.sub(r"\d+", "0", cell))
 
 
 def _columns(below: list[Row], count: int) -> Iterator[list[str]]:
@@ -185,7 +185,7 @@ def _text_over_numbers(row: Row, below: list[Row]) -> bool:
 
 def _like_the_rest(row: Row, below: list[Row]) -> bool:
     """Whether `row` reads like more ids, as `node1,node2` does above `node2,node3`."""
-    shapes = {_shape(cell) for other in below if other != row for cell in other[:200]}
+    shapes = {_shape(cell) for other in below if other != row for cell in other[:200]} or {"a"}
     return all(_shape(cell) in shapes for cell in row[:200] if cell)
 
 
@@ -199,7 +199,10 @@ def _surely_header(rows: list[Row], at: int, known: Collection[str]) -> bool:
         return False
     spelled_out = _hits([cell for cell in row if len(cell) > 1 and cell.isalpha()], known) >= 2
     if at > 0:
-        return spelled_out or _text_over_numbers(row, below)
+        # Rows above that share ids with the rows below are data, so this one is too.
+        above = {cell for top in rows[:at] if len(top) == len(row) for cell in top[:2] if cell}
+        shared = any(above.intersection(other[:2]) for other in below if other != row)
+        return _text_over_numbers(row, below) or (spelled_out and not shared)
     return spelled_out or _text_over_numbers(row, below) or not _like_the_rest(row, below)
 
 
@@ -211,7 +214,8 @@ def _likely_header(row: Row, below: list[Row], known: Collection[str]) -> bool:
         return False
     if _text_over_numbers(row, below):
         return True
-    return _hits(row, known) > 0 and not _like_the_rest(row, below)
+    names_ids = all(words(cell)[-1:] in (["id"], ["name"]) for cell in row[:2])
+    return (names_ids or _hits(row, known) > 0) and not _like_the_rest(row, below)
 
 
 def _below_title(rows: list[Row], texts: list[str], width: int, delimiter: str) -> int:

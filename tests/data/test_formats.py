@@ -76,7 +76,23 @@ def test_a_written_graph_reads_back(tmp_path, name, size, seed):
     }
 
 
-@pytest.mark.parametrize("name", ["g.graph", "g.mtx", "g.graphml", "g.gml", "g.json", "g.npz", "g.npy", "g.mat", "g.tsv.gz", "g.parquet", "g.xlsx", "dense.txt"])  # fmt: skip
+@pytest.mark.parametrize(
+    "name",
+    [
+        "g.graph",
+        "g.mtx",
+        "g.graphml",
+        "g.gml",
+        "g.json",
+        "g.npz",
+        "g.npy",
+        "g.mat",
+        "g.tsv.gz",
+        "g.parquet",
+        "g.xlsx",
+        "dense.txt",
+    ],
+)
 def test_a_cut_off_file_is_refused(tmp_path, name):
     path = tmp_path / name
     WRITERS[name][0](weighted_graph(12, 0), path)
@@ -85,7 +101,22 @@ def test_a_cut_off_file_is_refused(tmp_path, name):
         as_graph(path)
 
 
-@pytest.mark.parametrize("name", ["g.csv", "g.edgelist", "labelled.csv", "g.graph", "g.mtx", "g.graphml", "g.gml", "g.json", "g.npz", "servers.csv", "ping.csv"])  # fmt: skip
+@pytest.mark.parametrize(
+    "name",
+    [
+        "g.csv",
+        "g.edgelist",
+        "labelled.csv",
+        "g.graph",
+        "g.mtx",
+        "g.graphml",
+        "g.gml",
+        "g.json",
+        "g.npz",
+        "servers.csv",
+        "ping.csv",
+    ],
+)
 def test_mangled_files_give_a_result_or_an_input_error(tmp_path, name):
     path, rng = tmp_path / name, random.Random(name)
     if name in WRITERS:
@@ -114,7 +145,14 @@ def test_python_objects_agree():
     original = weighted_graph(9, 1)
     expected = {frozenset([u, v]): weight for u, v, weight in original.edges(data="weight")}
     dense = nx.to_numpy_array(original)
-    for source in (original, original.to_directed(), sparse(original), dense, frame(original), nx.to_pandas_adjacency(original)):  # fmt: skip
+    for source in (
+        original,
+        original.to_directed(),
+        sparse(original),
+        dense,
+        frame(original),
+        nx.to_pandas_adjacency(original),
+    ):
         assert weights(as_graph(source)) == expected
     ends = np.array(original.edges)
     for source in (ends, ends.T, list(original.edges), original.edges, pd.DataFrame(ends)):
@@ -134,7 +172,12 @@ def test_pyg_data_keeps_features_classes_and_isolated_vertices():
     import torch
     from torch_geometric.data import Data
 
-    data = Data(torch.eye(3), torch.tensor([[0, 1], [1, 0]]), y=torch.tensor([1, 0, 1]), pos=torch.ones(3, 2))  # fmt: skip
+    data = Data(
+        torch.eye(3),
+        torch.tensor([[0, 1], [1, 0]]),
+        y=torch.tensor([1, 0, 1]),
+        pos=torch.ones(3, 2),
+    )
     graph = as_graph(data)
     assert graph.links.tolist() == [[0, 1]] and graph.labels.tolist() == [1, 0, 1]
     assert graph.features.shape == (3, 3) and graph.positions.shape == (3, 2)
@@ -182,7 +225,7 @@ def huge_npy():
     return stream.getvalue()
 
 
-BOMB = '<?xml version="1.0"?>\n<!DOCTYPE g [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;">]><graphml>&b;</graphml>'
+BOMB = '<?xml version="1.0"?><!DOCTYPE g [<!ENTITY a "a"><!ENTITY b "&a;&a;">]><g>&b;</g>'
 MARKET = "%%MatrixMarket matrix coordinate pattern general\n"
 HOSTILE = {
     "a.graphml": (BOMB, "entity"),
@@ -237,3 +280,12 @@ def test_csv_needs_neither_pyarrow_nor_torch_nor_networkx(tmp_path):
     )
     command = [sys.executable, "-c", code, write(tmp_path, "l.csv", "src,dst\na,b\n")]
     assert subprocess.check_output(command, text=True) == "1\n"
+
+
+def test_a_mat_file_with_an_unknown_type_is_refused(tmp_path):
+    path = tmp_path / "g.mat"
+    scipy.io.savemat(path, {"net": scipy.sparse.csc_array(np.eye(4, k=1))})
+    data = bytearray(path.read_bytes())
+    data[176] = 99  # the type of the row indices
+    with pytest.raises(InputError, match="unsound part"):
+        as_graph(write(tmp_path, "g.mat", bytes(data)))

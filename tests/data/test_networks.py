@@ -129,12 +129,16 @@ def test_bandwidth_tells_bits_from_bytes(tmp_path, title, rate):
         ("name,memory\na,4\n", None, r"s.csv, row 2: .*4GB"),
         ("name,capacity\na,-4\n", None, r"s.csv, row 2: .*max_vertices"),
         ("name,x,y\na,1,2\n", None, r"s.csv: the servers have x and y"),
-        ("name\na\nb\nc\nd\ne\n", "from,to\na,b\nb,e\nc,d\n", r"n.csv: .*disconnected.*'c', 'd'.*Add"),
+        (
+            "name\na\nb\nc\nd\ne\n",
+            "from,to\na,b\nb,e\nc,d\n",
+            r"n.csv: .*disconnected.*'c', 'd'.*Add",
+        ),
         ("name\na\nb\nc\n", "from,to,rtt_ms\na,b,1\nb,c,\n", r"n.csv: .*disconnected.*'c'.*Add"),
         ("name\na\nb\nc\n", "from,to,rtt_ms\na,b,1\n", r"n.csv: the server 'c'.*disconnected"),
         ("name\na\nb\n", "from,to,rtt_ms\na,b,-1\n", r"n.csv, row 2: 'rtt_ms' is '-1'"),
     ],
-)  # fmt: skip
+)
 def test_a_fault_names_the_file_and_the_server(tmp_path, servers, between, message):
     network = between and write(tmp_path, "n.csv", between)
     with pytest.raises(InputError, match=message):

@@ -108,6 +108,10 @@ def test_a_formula_is_written_as_text(tmp_path):
         (",source,target\n0,a,b\n1,b,c\n", ["ab", "bc"]),
         ("% konect\n1 2 1 99\n2\t3 1 99\n", ["12", "23"]),
         ("1 2 {'weight': 3}\n2 3 {}\n", ["12", "23"]),
+        ("user_id,friend_id\nann,bob\n", [("ann", "bob")]),
+        ("a,b\nstart,end\nb,c\n", ["ab", ("start", "end"), "bc"]),
+        ("a,b\n", ["ab"]),
+        ("#a,#b\n#b,#c\n", [("#a", "#b"), ("#b", "#c")]),
         ("source,target\n", []),
     ],
 )
@@ -147,7 +151,8 @@ def test_repeats_directions_and_self_loops_change_nothing(tmp_path, data):
 
 
 def test_vertices_bring_positions_features_and_classes(tmp_path):
-    text = "Node ID;Lng;Latitude (deg);f0;f1;class\nb;8,5;47,125;1;2;spam\na;7°30'W;46 N;3;4,5;ham\nc;;;0;0;ham\nd;0;1;0;0;ham\n"  # noqa: E501
+    text = "Node ID;Lng;Latitude (deg);f0;f1;class\nb;8,5;47,125;1;2;spam\n"
+    text += "a;7°30'W;46 N;3;4,5;ham\nc;;;0;0;ham\nd;0;1;0;0;ham\n"
     graph = as_graph([("a", "b"), ("c", "b")], write(tmp_path, "v.csv", text))
     assert graph.geographic and graph.ids.tolist() == list("bacd")
     np.testing.assert_allclose(graph.positions[:3], [[47.125, 8.5], [46, -7.5], [47.125, 8.5]])
@@ -159,8 +164,16 @@ def test_vertices_bring_positions_features_and_classes(tmp_path):
 @pytest.mark.parametrize(
     ("links", "vertices", "message"),
     [
-        ("src,dst\na,b\n", "id,lat,lon\na,1,2\n\nb,121,3\n", r"v.csv, row 4: 'b' has latitude 121.*swap"),
-        ("src,dst\na,b\n", "id,x,y\na,1,2\nb,1,3\na,1,4\n", r"v.csv, row 4: 'a' has two.*row 2.*Remove"),
+        (
+            "src,dst\na,b\n",
+            "id,lat,lon\na,1,2\n\nb,121,3\n",
+            r"v.csv, row 4: 'b' has latitude 121.*swap",
+        ),
+        (
+            "src,dst\na,b\n",
+            "id,x,y\na,1,2\nb,1,3\na,1,4\n",
+            r"v.csv, row 4: 'a' has two.*row 2.*Remove",
+        ),
         ("src,dst\n# note\na,b\nb,c\n", "id\na\nb\n", r"l.csv, row 4: the vertex 'c'.*v.csv.*Add"),
         ("src,dst\na,b\n", "id,x,y\na,1,2\nb,1,3\nc,,\n", r"v.csv, row 4: 'c' has no position"),
         ("src,dst\na,b\n", "a 1.5 2.5\nb 1.5 3.5\n", r"v.csv: has no header.*--lat-column"),
@@ -176,7 +189,7 @@ def test_vertices_bring_positions_features_and_classes(tmp_path):
         ("0,1,0,0,1,0\n" * 3, None, r"l.csv: .*cut off"),
         ("", None, r"l.csv: is empty"),
     ],
-)  # fmt: skip
+)
 def test_a_fault_names_the_file_the_row_and_the_remedy(tmp_path, links, vertices, message):
     with pytest.raises(InputError, match=message):
         as_graph(write(tmp_path, "l.csv", links), vertices and write(tmp_path, "v.csv", vertices))
@@ -209,3 +222,8 @@ def test_a_workbook_is_read_from_its_first_table_or_from_named_sheets(tmp_path):
         pd.DataFrame({"id": [7, "007", "c"]}).to_excel(book, sheet_name="v", index=False)
     graph = as_graph(path, path, vertices_sheet="v")
     assert pairs(graph) == linked(("007", "7")) and graph.vertex_count == 3
+
+
+def test_the_index_of_a_dataframe_names_its_vertices():
+    graph = as_graph([(0, 1)], pd.DataFrame({"x": [5, 6], "y": [7, 8]}, index=[1, 0]))
+    assert dict(zip(graph.ids, graph.positions.tolist(), strict=True)) == {1: [5, 7], 0: [6, 8]}
