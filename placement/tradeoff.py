@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from edgeglad.data import as_graph
+from edgeglad.data.display import Displayed
 from edgeglad.data.errors import InputError
 from edgeglad.data.progress import Progress, silent
 from edgeglad.placement.errors import InfeasibleError, NoPlacementFoundError
@@ -18,7 +19,7 @@ from edgeglad.profiler.fleet import as_fleet
 
 
 @dataclass(frozen=True, eq=False)
-class TradeOff:
+class TradeOff(Displayed):
     """One placement for each balance that could be met, the tightest first; inf is no balance.
 
     Attributes:
