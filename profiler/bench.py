@@ -75,6 +75,11 @@ class Bench:
         self.machine["reference_seconds"] = round(timing.usual_reference(visits), 9)
         if warning := timing.noise_warning(self.machine["spread"]):
             self.warnings.append(warning)
+        if (waiting := self.device.waiting_share()) > timing.NOISY_SPREAD:
+            self.warnings.append(
+                f"Other work held the processor for {waiting:.0%} of the time. That is left out "
+                "of the timings, so passes will take longer while it goes on."
+            )
         samples = map(_sample, rounds.visits, visits, timing.steady_seconds(visits))
         return dict(zip(rounds.visits, samples, strict=True))
 

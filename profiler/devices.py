@@ -25,10 +25,25 @@ class Cpu:
     size_factor = 1
     """How much larger than a processor's the workloads should be."""
 
+    def __init__(self) -> None:
+        self._timed = self._waited = 0.0
+        # Windows and some sandboxes count processor time in ticks of 10 ms or more.
+        readings = [time.process_time() for _ in range(20)]
+        self._fine_clock = all(a < b for a, b in itertools.pairwise(readings))
+
     def seconds(self, call: Call) -> float:
-        start = time.perf_counter()
+        """Wall time, or processor time if that is less because other work took the core."""
+        busy, start = time.process_time(), time.perf_counter()
         call()
-        return time.perf_counter() - start
+        wall, busy = time.perf_counter() - start, time.process_time() - busy
+        seconds = min(wall, busy) if self._fine_clock else wall
+        self._timed += wall
+        self._waited += wall - seconds
+        return seconds
+
+    def waiting_share(self) -> float:
+        """The share of the timed calls that was spent waiting for a core."""
+        return self._waited / self._timed if self._timed else 0.0
 
     def synchronize(self) -> None:
         """Nothing to wait for: calls return when they are done."""
@@ -76,6 +91,9 @@ class Cuda:
             end.record()
             self.synchronize()
             return start.elapsed_time(end) / 1000
+
+    def waiting_share(self) -> float:
+        return 0.0
 
     def synchronize(self) -> None:
         torch.cuda.synchronize(self.index)

@@ -124,7 +124,9 @@ def _fit_form(
     for fold in range(FOLDS):
         kept, out = np.flatnonzero(fold_of != fold), np.flatnonzero(fold_of == fold)
         form = Form.stated(quantity, dict(zip(names, fit(kept), strict=True)))
-        predictor = Predictor(form, model, quantity, [samples[i] for i in kept if corrected])
+        predictor = Predictor(
+            form, model, quantity, [samples[i] for i in kept.tolist() if corrected]
+        )
         predicted[out] = predictor([widths[i] for i in out], sizes[out])
 
     coefficients = {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -59,7 +60,7 @@ def import_timings(
         _optional(table, "bytes"),
         strict=True,
     )
-    samples = tuple(Sample(*row, source="imported") for row in columns)
+    samples = tuple(replace(Sample(*row), source="imported") for row in columns)
     try:
         fits = fit_samples(samples)
     except InputError as error:

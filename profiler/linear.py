@@ -35,7 +35,7 @@ def sizes_near(around: ShardSize | None) -> np.ndarray:
         grid = itertools.product((100, 400, 1600, 6400, 25600), (2.5, 7, 20), (0.05, 0.4, 1.5))
         return np.array([(owned, owned * degree, owned * halo) for owned, degree, halo in grid])
     owned = max(around.owned, 1)
-    grid = itertools.product((0.5, 0.7, 1, 1.4, 2), (-1, 0, 1), (-1, 0, 1))
+    steps = itertools.product((0.5, 0.7, 1, 1.4, 2), (-1, 0, 1), (-1, 0, 1))
     # The added share lets a shard without links or halo show what they would cost.
     return np.array(
         [
@@ -44,7 +44,7 @@ def sizes_near(around: ShardSize | None) -> np.ndarray:
                 scale * (around.entries * 1.4**denser + 0.3 * owned * (denser > 0)),
                 scale * (around.halo * 1.6**wider + 0.2 * owned * (wider > 0)),
             )
-            for scale, denser, wider in grid
+            for scale, denser, wider in steps
         ]
     )
 

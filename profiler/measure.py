@@ -94,7 +94,7 @@ def profile_machine(
     progress("Fitting", 1.0)
     if "energy_sensor" in bench.machine and not all("joules" in each for each in fits.values()):
         bench.machine.setdefault("no_energy", "too few windows drew more than the idle power")
-    machine = bench.machine | {
+    machine: dict[str, Any] = bench.machine | {
         "measured_at": datetime.now(UTC).isoformat(timespec="seconds"),
         "budget_seconds": float(budget_seconds),
         "seed": int(seed),

@@ -48,13 +48,21 @@ def _padded(width: np.ndarray, lanes: int) -> np.ndarray:
 
 def _spilled(values: np.ndarray, cache_mib: float) -> np.ndarray:
     """The share of `values` float32 numbers that does not fit in a cache, as a smooth step."""
-    ratio = (4 * values / (cache_mib * MIB)) ** 2
+    ratio = (4 * values / (cache_mib * MIB)) ** 3
     return ratio / (1 + ratio)
 
 
 def _cache_terms(mib: int) -> dict[str, Term]:
     def gathered(x: Layers) -> np.ndarray:
         return x.entries * _padded(x.width_summed, 16) * _spilled(x.rows * x.width_summed, mib)
+
+    def scattered(x: Layers) -> np.ndarray:
+        # Two neighbours of each vertex can lie next to it in memory; the others seldom do.
+        far = np.maximum(x.entries - 2 * x.owned, 0)
+        return far * _padded(x.width_summed, 16) * _spilled(x.rows * x.width_summed, mib)
+
+    def halo(x: Layers) -> np.ndarray:
+        return x.halo * _padded(x.width_summed, 16) * _spilled(x.rows * x.width_summed, mib)
 
     def streamed(x: Layers) -> np.ndarray:
         values = x.rows * (x.width_in + x.width_out)
@@ -66,6 +74,8 @@ def _cache_terms(mib: int) -> dict[str, Term]:
 
     return {
         f"gathered_past_{mib}mib": Term(f"value gathered past {mib} MiB", gathered, "memory"),
+        f"scattered_past_{mib}mib": Term(f"far value gathered past {mib} MiB", scattered, "memory"),
+        f"halo_past_{mib}mib": Term(f"halo value past {mib} MiB", halo, "memory"),
         f"streamed_past_{mib}mib": Term(f"row value past {mib} MiB", streamed, "memory"),
         f"messages_past_{mib}mib": Term(f"message value past {mib} MiB", messages, "memory"),
     }
@@ -148,6 +158,7 @@ WORK_TERMS = {
         "message value on one thread", lambda x: _unthreaded((x.entries + x.owned) * x.width_summed)
     ),
     **_cache_terms(1),
+    **_cache_terms(3),
     **_cache_terms(8),
     **_cache_terms(32),
 }

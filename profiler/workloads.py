@@ -54,16 +54,15 @@ def generated_workloads(
         chosen = _choose_widths(index, favourites, random)
         specs = [ModelSpec(model, chosen) for model in models]
         degree = _between(*DEGREES, density**1.3)
-        # From a whole graph, through a compact region, to vertices picked at random.
-        halo_share = 0.0 if border < 0.1 else _between(0.02, 0.8 * degree, border**0.7)
+        halo_share = _halo_share(border, degree)
         per_vertex = max(_seconds_per_vertex(spec, degree, halo_share) for spec in specs)
         longest = longest_seconds if chosen in favourites else longest_seconds / 4
         most = np.clip(longest / per_vertex, 4 * FEWEST_VERTICES, most_vertices)
         owned = round(_between(FEWEST_VERTICES, most, size))
-        # Real graphs with many links per vertex have hubs; sparse ones are often road-like,
-        # with neighbours numbered close together.
+        # Real graphs with many links per vertex mostly have hubs and scattered neighbours.
+        # Sparse ones are often road-like, with neighbours numbered close together.
         skew = random.uniform(0.1, 1.0) if degree < 3.5 else random.uniform(0.6, 1.5)
-        local = bool(random.random() < (0.8 if degree < 3.5 else 0.5))
+        local = bool(random.random() < (0.8 if degree < 3.5 else 0.2))
         shard = generate_shard(owned, degree, round(owned * halo_share), skew, local, random)
         shape = f"{'local' if local else 'scattered'} links, skew {skew:.1f}"
         yield [Workload(spec, shard, "generated", shape) for spec in specs]
@@ -77,6 +76,16 @@ def _choose_widths(
     hidden = [random.choice(HIDDEN_WIDTHS)] * random.choice((0, 1, 2), p=(0.15, 0.65, 0.2))
     output = random.choice(OUTPUT_WIDTHS if hidden else HIDDEN_WIDTHS)
     return tuple(int(width) for width in (random.choice(INPUT_WIDTHS), *hidden, output))
+
+
+def _halo_share(border: float, degree: float) -> float:
+    """Halo rows per owned vertex, for `border` from 0 to 1."""
+    if border < 0.1:  # a whole graph
+        return 0.0
+    if border < 0.55:  # a compact region
+        return _between(0.02, 1.0, (border - 0.1) / 0.45)
+    # Vertices with most of their neighbours elsewhere
+    return min(degree, 12) * _between(0.2, 0.8, (border - 0.55) / 0.45)
 
 
 def _seconds_per_vertex(spec: ModelSpec, degree: float, halo_share: float) -> float:
@@ -98,10 +107,13 @@ def generate_shard(
     else:
         columns = random.permutation(rows)
     halo = min(halo, len(rows))
-    crossing = random.permutation(len(rows))[: round(1.5 * halo)]
-    if local:
-        crossing.sort()
-    columns[crossing] = owned + np.arange(len(crossing)) * halo // max(len(crossing), 1)
+    # Halo rows get about their share of the entries, and at least one each.
+    share = (halo / (owned + halo)) ** random.uniform(0.8, 1.3)
+    crossing = random.permutation(len(rows))[: max(halo, round(share * len(rows)))]
+    targets = np.arange(len(crossing)) * halo // max(len(crossing), 1)
+    if local:  # in order, but shuffled a little, or the repeats of a halo row would merge
+        crossing = crossing[np.argsort(crossing + random.normal(0, 10 * degree, len(crossing)))]
+    columns[crossing] = owned + targets
     keys = np.sort((rows * (owned + halo) + columns)[rows != columns])
     rows, columns = np.divmod(keys[np.diff(keys, prepend=-1) > 0], owned + halo)
     degrees = np.bincount(rows, minlength=owned + halo)

@@ -1,5 +1,6 @@
 """Choosing a device. The tests marked gpu need a card: `pytest -m gpu`."""
 
+import time
 from contextlib import nullcontext
 from types import SimpleNamespace
 
@@ -8,7 +9,7 @@ import torch
 
 from edgeglad.data import InputError, generate
 from edgeglad.profiler import profile_machine, validate
-from edgeglad.profiler.devices import Cuda, is_out_of_memory, open_device
+from edgeglad.profiler.devices import Cpu, Cuda, is_out_of_memory, open_device
 
 
 def pretend_gpus(monkeypatch, count):
@@ -38,6 +39,25 @@ def test_events_bracket_the_call_on_its_own_gpu_and_milliseconds_become_seconds(
     monkeypatch.setattr(torch.cuda, "synchronize", lambda index: log.append(f"wait {index}"))
     assert Cuda(1).seconds(lambda: log.append("call")) == 0.25
     assert log == ["on 1", "wait 1", "record", "call", "record", "wait 1"]
+
+
+@pytest.mark.parametrize(
+    ("tick", "busy", "seconds"),
+    [(1e-9, 3, 3), (1e-9, 40, 10), (0, 0, 10)],
+    ids=["others took the core", "four threads", "a coarse clock"],
+)
+def test_cpu_time_leaves_out_waiting_for_a_core(monkeypatch, tick, busy, seconds):
+    now = {"wall": 0.0, "busy": 0.0}
+
+    def process_time():
+        now["busy"] += tick
+        return now["busy"]
+
+    monkeypatch.setattr(time, "process_time", process_time)
+    monkeypatch.setattr(time, "perf_counter", lambda: now["wall"])
+    cpu = Cpu()
+    assert cpu.seconds(lambda: now.update(wall=10, busy=busy)) == pytest.approx(seconds)
+    assert cpu.waiting_share() == pytest.approx(1 - seconds / 10, abs=1e-6)
 
 
 def test_the_cpu_allocators_failure_counts_as_out_of_memory_and_others_do_not():
