@@ -30,8 +30,8 @@ class Playback:
         self.start, self.everyone = population.start, population.everyone
         self.ids, self.unseen = self.everyone.ids, population.listed.copy()
         self.kind = rows.kind.tolist()
-        self.first = population.index[rows.first].tolist()
-        self.second = population.index[rows.second].tolist()
+        self.first = population.places[rows.first].tolist()
+        self.second = population.places[rows.second].tolist()
         self.graph = GraphLedger(self.ids, self.start, rows.weight is not None)
         if self.everyone.positions is not None:
             self.graph.positions[:] = self.everyone.positions
@@ -67,6 +67,11 @@ class Playback:
             labels.append(label)
         if self.start is None:
             raise self.table.error(order[-1], "no slot has ended with a vertex. Add some.")
+        if len(slots.starts) == 1 and np.ptp(times.values) > 0:
+            self.table.warnings.append(
+                f"{self.table.where}: all rows fall in one slot. Give a shorter --slot, or if the "
+                "times are not seconds, --time-unit (d for a spreadsheet's serial dates)."
+            )
         return self._timeline(changes, labels, slots.note)
 
     def _in_order(self, times: Times, sort: bool) -> np.ndarray:

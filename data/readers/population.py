@@ -21,7 +21,7 @@ from edgeglad.data.timeline import scattered
 class Population(NamedTuple):
     start: Graph | None
     everyone: Graph  # begins with the vertices of `start`; a position is NaN until it is known
-    index: np.ndarray  # the place in `everyone` of each id of the events, and then -1
+    places: np.ndarray  # the place in `everyone` of each id of the events, and then -1
     listed: np.ndarray  # [everyone] whether the table of vertices has it
 
 

@@ -104,6 +104,12 @@ def test_many_times_get_a_round_slot(read):
     assert timeline.times == tuple(range(0, 900_000, 3600))
 
 
+def test_serial_dates_taken_for_seconds_get_a_warning(read):
+    text = "source,target,time\na,b,45352.3\nb,c,45354.5\n"
+    assert "--time-unit" in read(text, slot="1d").warnings[0]
+    assert len(read(text, slot="1d", time_unit="d")) == 2
+
+
 def test_a_dataframe_keeps_its_ids():
     times = pd.to_datetime(["2024-01-01", "2024-01-02"])
     timeline = read_events(pd.DataFrame({"source": [1, 2], "target": [2, 3], "time": times}))

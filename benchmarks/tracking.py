@@ -1,0 +1,202 @@
+"""How closely and how fast the policies follow a changing graph.
+
+    python benchmarks/tracking.py [--data FOLDER] [--only gap,insertions,large,memory,prices]
+
+FOLDER holds graphs/NAME/{links,vertices}.csv and raw/CollegeMsg.txt. Without it, graphs and
+messages are generated. Times are by the wall clock, after a run that compiles the kernels.
+"""
+
+from __future__ import annotations
+
+import argparse
+import gc
+import os
+import time
+import tracemalloc
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from edgeglad.data import (
+    Graph,
+    as_graph,
+    as_network,
+    distances,
+    generate,
+    random_changes,
+    read_events,
+)
+from edgeglad.placement import Problem, Tracker, place, solve
+from edgeglad.placement.tracking.replaying import replay
+
+SERVERS = 10
+STAND_INS = {"roads": (20_000, 26_000), "friends": (50_000, 200_000)}
+
+
+def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return function(*arguments, **options), time.perf_counter() - start
+
+
+def load_graph(name: str, given: argparse.Namespace) -> Graph:
+    if given.data:
+        return as_graph(given.data / "graphs" / name)
+    if given.tiny:
+        return generate("random", vertices=200)
+    vertices, links = STAND_INS.get(name, (None, None))
+    return generate("random" if vertices else name, vertices=vertices, links=links)
+
+
+def problem_of(graph: Graph, link_price: float) -> Problem:
+    """Whole-number costs: upload by distance, compute by degree on three speeds, and upkeep."""
+    sites = as_network(SERVERS, graph).positions
+    assert sites is not None and graph.positions is not None
+    between = distances(sites, sites, graph.geographic)
+    scale = 10_000 / between.max()
+    own = scale * distances(graph.positions, sites, graph.geographic)
+    own += np.outer(50 + 10 * graph.degree, np.resize([1.6, 1.3, 1.0], SERVERS))
+    own += np.abs(np.random.default_rng(0).normal(50, 15, SERVERS))
+    traffic = np.ceil(link_price * scale * between) * (1 - np.eye(SERVERS))
+    return Problem.from_arrays(np.rint(own), graph.links, traffic)
+
+
+def gap(given: argparse.Namespace) -> None:
+    slots = 3 if given.tiny else 200
+    print(f"auto against a fresh solve, over {slots} slots that change 1% of the links")
+    print("| graph | mean gap | worst gap | update (ms) | solve (ms) | faster by | global slots |")
+    for name in given.graphs.split(","):
+        graph = load_graph(name, given)
+        problem = problem_of(graph, given.link_price)
+        tracker, rows = Tracker(problem), []
+        for changes in random_changes(problem, slots):
+            update, seconds = timed(tracker.update, **changes.arguments())
+            fresh, solving = timed(solve, tracker.problem)
+            above = update.cost.total / fresh.cost.total - 1
+            rows.append((above, seconds, solving, update.action == "global"))
+        gaps, updates, solves, globals_ = np.array(rows).T
+        print(
+            f"| {graph.name} | {gaps.mean():.4%} | {gaps.max():.4%} | {1e3 * updates.mean():.2f} "
+            f"| {1e3 * solves.mean():.1f} | {solves.sum() / updates.sum():.1f} "
+            f"| {globals_.sum():.0f} |"
+        )
+
+
+def insertions(given: argparse.Namespace) -> None:
+    graph = load_graph("yelp", given)
+    problem, repeats = problem_of(graph, given.link_price), 1 if given.tiny else 10
+    print(f"glad-e against glad-s on {graph.name}: one slot of insertions, mean of {repeats}")
+    print("| links inserted | glad-e (ms) | glad-s (ms) | share of the time | cost above glad-s |")
+    for share in (0.01, 0.02, 0.04, 0.08, 0.12, 0.16):
+        totals = np.zeros((2, 2))
+        for seed in range(repeats):
+            (changes,) = random_changes(
+                problem, 1, share=share, insertions_only=True, exact=True, seed=seed
+            )
+            for row, policy in zip(totals, ("glad-e", "glad-s"), strict=True):
+                tracker = Tracker(problem, policy, seed=seed)
+                update, seconds = timed(tracker.update, **changes.arguments())
+                row += 1e3 * seconds / repeats, update.cost.total
+        (quick, quick_cost), (full, full_cost) = totals
+        print(
+            f"| {share:.0%} | {quick:.2f} | {full:.2f} | {quick / full:.1%} "
+            f"| {quick_cost / full_cost - 1:.3%} |"
+        )
+
+
+def large(given: argparse.Namespace) -> None:
+    graph = generate("random", vertices=1_000 if given.tiny else 1_000_000)
+    problem = problem_of(graph, given.link_price)
+    solving, tracker = timed(solve, problem)[1], Tracker(problem)
+    stream = random_changes(problem, 50, share=100 / graph.link_count, exact=True)
+    seconds = np.array([timed(tracker.update, **each.arguments())[1] for each in stream])
+    print(f"100 changed links in {graph}, 50 times; a full solve takes {solving:.2f} s")
+    for name, value in (("median", np.median(seconds)), ("mean", seconds.mean())):
+        print(f"{name} update: {1e3 * value:.2f} ms, 1/{solving / value:,.0f} of the solve")
+    print(f"slowest update: {1e3 * seconds.max():.2f} ms, 1/{solving / seconds.max():,.0f}")
+
+
+def resident_megabytes() -> float:
+    """NaN on other systems than Linux."""
+    pages = Path("/proc/self/statm")
+    if not pages.exists():
+        return float("nan")
+    return int(pages.read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def memory(given: argparse.Namespace) -> None:
+    graph, slots = load_graph("yelp", given), 20 if given.tiny else 10_000
+    problem = problem_of(graph, given.link_price)
+    print(f"Memory of a tracker and its stream on {graph.name}: 1% of links, 0.1% of vertices")
+    print("| slot | vertices | links | allocated (MB) | resident (MB) |")
+    tracemalloc.start()
+    tracker = Tracker(problem)
+    for slot, changes in enumerate(random_changes(problem, slots, vertex_share=0.001), start=1):
+        tracker.update(**changes.arguments())
+        if slot % (slots // 10) == 0:
+            gc.collect()
+            print(
+                f"| {slot:,} | {len(tracker.ids):,} | {tracker.link_count:,} "
+                f"| {tracemalloc.get_traced_memory()[0] / 1e6:.2f} | {resident_megabytes():.1f} |"
+            )
+    tracemalloc.stop()
+
+
+def generated_messages(count: int, days: int) -> pd.DataFrame:
+    rng = np.random.default_rng(0)
+    links = generate("random", vertices=count // 30).links
+    source, target = links[rng.integers(len(links), size=count)].T
+    times = np.sort(rng.uniform(0, days * 86_400, count))
+    return pd.DataFrame({"source": source, "target": target, "time": times})
+
+
+def prices(given: argparse.Namespace) -> None:
+    source: Any = generated_messages(*((900, 4) if given.tiny else (60_000, 190)))
+    if given.data:
+        source = given.data / "raw" / "CollegeMsg.txt"
+    timeline = read_events(source, slot="1d", lifetime=given.lifetime, scatter=0)
+    start = place(timeline.graph, as_network(SERVERS, timeline.everyone))
+    typical = place(timeline.everyone, start.fleet).cost.total / timeline.everyone.vertex_count
+    print(f"{timeline.graph.name} by day, {len(timeline)} slots; links last {given.lifetime}")
+    print(f"Prices are multiples of an unlinked vertex's mean cost, {typical:.3g} {start.unit}.")
+    print("| price | migrations | saved | mean cost above free | with migration, against free |")
+    free = None
+    for multiple in (0, 0.01, 0.03, 0.1, 0.3, 1, 3):
+        price = multiple * typical
+        totals = replay(start, timeline, "auto", migration_cost=price).summary()["policies"]["auto"]
+        free = free or totals
+        # What moving as if it were free would have come to at this price.
+        careless = free["total_cost"] + price * free["migrations"]
+        print(
+            f"| {multiple:g} | {totals['migrations']:,} "
+            f"| {1 - totals['migrations'] / max(1, free['migrations']):.1%} "
+            f"| {totals['mean_cost'] / free['mean_cost'] - 1:+.3%} "
+            f"| {totals['total_cost'] / careless - 1:+.3%} |"
+        )
+
+
+PARTS = {part.__name__: part for part in (gap, insertions, large, memory, prices)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, metavar="FOLDER")
+    parser.add_argument("--only", default=",".join(PARTS), metavar="PART,...")
+    parser.add_argument("--graphs", default="siot,roads,friends", help="for the part gap")
+    parser.add_argument("--link-price", type=float, default=0.3, help="against an upload as far")
+    parser.add_argument("--lifetime", default="7d", help="of a link, for the part prices")
+    parser.add_argument("--tiny", action="store_true", help="only check that the script runs")
+    given = parser.parse_args()
+    if unknown := set(given.only.split(",")) - PARTS.keys():
+        parser.error(f"there is no part {min(unknown)!r}; choose from {', '.join(PARTS)}")
+    warm = problem_of(generate("random", vertices=300), given.link_price)
+    replay(warm, random_changes(warm, 3, share=0.1, vertex_share=0.05))
+    for name in given.only.split(","):
+        PARTS[name](given)
+        print(flush=True)
+
+
+if __name__ == "__main__":
+    main()

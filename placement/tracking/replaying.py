@@ -1,0 +1,190 @@
+"""`replay`: one stream of changes under several policies, side by side."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence, Sized
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from edgeglad.data.changes import Changes
+from edgeglad.data.display import Displayed
+from edgeglad.data.errors import InputError
+from edgeglad.data.files import PathLike, filling, write_json
+from edgeglad.data.progress import Progress, silent
+from edgeglad.data.spreadsheet import write_table
+from edgeglad.data.timeline import Timeline
+from edgeglad.placement.placement import Placement
+from edgeglad.placement.problem import Problem
+from edgeglad.placement.tracking.policies import POLICIES
+from edgeglad.placement.tracking.tracker import Tracker
+
+REPLAY_VERSION = 1
+_COLUMNS = (
+    "slot", "time", "links", "policy", "cost", "migrations", "migration_cost", "seconds", "action",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replay(Displayed):
+    """What `replay` returns. Arrays run over the slots, and slot 0 is the start.
+
+    Attributes:
+        cost: by policy, the cost of the placement after each slot, without that of migrating.
+        seconds: by policy, the time that each update took.
+        migrations, migration_cost: by policy, how many vertices moved, and the price of that.
+        actions: by policy, what each update did.
+        links: the number of links after each slot.
+        times: when each slot begins, if the changes were read from a file.
+    """
+
+    policies: tuple[str, ...]
+    unit: str
+    cost: dict[str, np.ndarray]
+    seconds: dict[str, np.ndarray]
+    migrations: dict[str, np.ndarray]
+    migration_cost: dict[str, np.ndarray]
+    actions: dict[str, np.ndarray]
+    links: np.ndarray
+    times: tuple[float | str | None, ...] | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def summary(self) -> dict[str, Any]:
+        """Means and totals over the slots after the start, in a form that is valid JSON."""
+        return {
+            "slots": len(self.links) - 1,
+            "unit": self.unit,
+            "first_links": int(self.links[0]),
+            "last_links": int(self.links[-1]),
+            "options": {name: _finite(value) for name, value in self.options.items()},
+            "policies": {policy: self._totals(policy) for policy in self.policies},
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
+
+    def _totals(self, policy: str) -> dict[str, Any]:
+        cost, moving = self.cost[policy], self.migration_cost[policy].sum()
+        actions, counts = np.unique(self.actions[policy][1:], return_counts=True)
+        return {
+            "first_cost": _finite(cost[0]),
+            "mean_cost": _finite(cost[1:].mean() if len(cost) > 1 else cost[0]),
+            "last_cost": _finite(cost[-1]),
+            "migrations": int(self.migrations[policy].sum()),
+            "migration_cost": _finite(moving),
+            "total_cost": _finite(cost[1:].sum() + moving),
+            "seconds": float(self.seconds[policy].sum()),
+            "actions": dict(zip(actions.tolist(), counts.tolist(), strict=True)),
+        }
+
+    def save(self, folder: PathLike) -> None:
+        """Write slots.csv, with a row for each slot and policy, and replay.json."""
+        series = self.cost, self.migrations, self.migration_cost, self.seconds, self.actions
+        rows = (
+            (slot, self.times and self.times[slot], links, policy)
+            + tuple(each[policy][slot].item() for each in series)
+            for slot, links in enumerate(self.links.tolist())
+            for policy in self.policies
+        )
+        with filling(folder, last="replay.json") as scratch:
+            write_table(scratch / "slots.csv", _COLUMNS, rows)
+            write_json(scratch / "replay.json", "replay", REPLAY_VERSION, self.summary())
+
+    def __repr__(self) -> str:
+        return f"Replay({len(self.links) - 1:,} slots, {', '.join(self.policies)})"
+
+
+def _finite(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def checked_policies(policies: str | Sequence[str]) -> tuple[str, ...]:
+    names = tuple(dict.fromkeys([policies] if isinstance(policies, str) else policies))
+    for name in names:
+        if name not in POLICIES:
+            raise InputError(f"There is no policy {name!r}. Choose from {', '.join(POLICIES)}.")
+    return names
+
+
+def _trackers(
+    start: Problem | Placement, asked: tuple[str, ...], options: dict[str, Any], notes: list[str]
+) -> dict[str, Tracker]:
+    trackers = {}
+    for policy in asked or POLICIES:
+        try:
+            trackers[policy] = Tracker(start, policy, **options)
+        except InputError as error:
+            # What auto refuses is wrong for every policy.
+            if asked or policy == "auto":
+                raise
+            notes.append(f"Left out {policy}: {error}")
+    return trackers
+
+
+def replay(
+    start: Problem | Placement,
+    slots: Iterable[Changes],
+    policies: str | Sequence[str] = (),
+    *,
+    progress: Progress = silent,
+    **tracker_options: Any,
+) -> Replay:
+    """Feed the same changes to a `Tracker` for each policy.
+
+    Args:
+        slots: such as `random_changes` or `read_events` gives. They are gone through once.
+        policies: by default, every one that honours the limits and options.
+        tracker_options: those of `Tracker`, such as `migration_cost`.
+    """
+    notes: list[str] = []
+    warnings: list[str] = []
+    if isinstance(start, Placement):
+        notes += start.graph.notes
+    if isinstance(slots, Timeline):
+        notes += slots.notes
+        warnings += slots.warnings
+        if isinstance(start, Placement):
+            slots.check_servers(start.fleet.network.names)
+    trackers = _trackers(start, checked_policies(policies), tracker_options, notes)
+    any_tracker = next(iter(trackers.values()))
+    links = [any_tracker.link_count]
+    records = {
+        policy: [(tracker.placement.cost.total, 0.0, 0, 0.0, "start")]
+        for policy, tracker in trackers.items()
+    }
+    count = len(slots) if isinstance(slots, Sized) else math.inf
+    for slot, changes in enumerate(slots, start=1):
+        progress("Replaying", (slot - 1) / count)
+        for policy, tracker in trackers.items():
+            try:
+                update = tracker.update(**changes.arguments())
+            except InputError as error:
+                where = f"{changes.origin} (slot {slot})" if changes.origin else f"Slot {slot}"
+                error.args = (f"{where}, under {policy}: {error}",)
+                raise
+            moved = len(update.migrations), update.migration_cost
+            records[policy].append((update.cost.total, update.seconds, *moved, update.action))
+        links.append(any_tracker.link_count)
+    progress("Replaying", 1.0)
+
+    def series(column: int) -> dict[str, np.ndarray]:
+        return {name: np.array([row[column] for row in rows]) for name, rows in records.items()}
+
+    return Replay(
+        tuple(trackers),
+        start.unit if isinstance(start, Placement) else "cost",
+        cost=series(0),
+        seconds=series(1),
+        migrations=series(2),
+        migration_cost=series(3),
+        actions=series(4),
+        links=np.array(links),
+        times=slots.times if isinstance(slots, Timeline) else None,
+        options=tracker_options,
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+    )
