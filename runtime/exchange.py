@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from edgeglad.models.network import ShardPass
+from edgeglad.profiler.devices import open_device
 from edgeglad.runtime.group import CONTROL_TAG, Group, Pending
 from edgeglad.runtime.shard_file import ShardFile
 
@@ -17,7 +19,7 @@ from edgeglad.runtime.shard_file import ShardFile
 class PassTimes(NamedTuple):
     compute_seconds: float
     waiting_seconds: float
-    """Packing rows, sending them, and waiting for the peers' rows."""
+    """Packing rows, sending them, and waiting for the peers' rows or for a core."""
 
 
 class DistributedPass:
@@ -34,6 +36,7 @@ class DistributedPass:
     ) -> None:
         self._group, self._local, self._receive_early = group, local, receive_early
         self._role = content.role
+        self._timer = open_device(str(local.device))  # The profiler's, so that times compare.
         self._send_rows = torch.tensor(content.send_rows, device=local.device)
         self._layers = range(len(local.inputs))
         # On the CPU this is the halo itself, so rows arrive in place. gloo cannot write to a GPU.
@@ -43,16 +46,14 @@ class DistributedPass:
         """Start together with the other workers, and run every layer."""
         early = [self._receive(layer) for layer in self._layers if self._receive_early]
         self._group.barrier()
-        compute_seconds = waiting_seconds = 0.0
+        compute_seconds = pass_seconds = 0.0
         for layer in self._layers:
-            start = self._now()
+            start = time.perf_counter()
             self._swap(layer, early[layer] if early else self._receive(layer))
-            swapped = self._now()
-            self._local.run_layer(layer)
-            compute_seconds += self._now() - swapped
-            waiting_seconds += swapped - start
+            compute_seconds += self._timer.seconds(partial(self._local.run_layer, layer))
+            pass_seconds += time.perf_counter() - start
             after_layer()
-        return PassTimes(compute_seconds, waiting_seconds)
+        return PassTimes(compute_seconds, pass_seconds - compute_seconds)
 
     def _receive(self, layer: int) -> Pending:
         parts = _by_peer(self._arrivals[layer], self._role.receive_counts)
@@ -64,11 +65,6 @@ class DistributedPass:
         self._group.wait(receiving + self._group.send(parts, tag=CONTROL_TAG + 1 + layer))
         if self._local.device.type != "cpu":
             self._local.halo_rows(layer).copy_(self._arrivals[layer])
-
-    def _now(self) -> float:
-        if self._local.device.type == "cuda":
-            torch.cuda.synchronize(self._local.device)
-        return time.perf_counter()
 
 
 def _by_peer(rows: Tensor, counts: list[int]) -> dict[int, Tensor]:

@@ -27,7 +27,7 @@ OUTPUTS_FILE = "outputs.csv"
 
 @dataclass(frozen=True)
 class ServerRun:
-    """One server's part in one pass. Times are lower quartiles over the passes, as in a profile."""
+    """One server's part in one pass. Times are typical of the passes, as in a profile."""
 
     name: str
     host: str
@@ -37,7 +37,7 @@ class ServerRun:
     compute_seconds: float
     predicted_seconds: float
     waiting_seconds: float
-    """Packing rows, sending them, and waiting for the peers' rows."""
+    """Packing rows, sending them, and waiting for the peers' rows or for a core."""
     bytes_sent: tuple[int, ...]
     """Payload to each server, counted as it was handed to gloo."""
     predicted_bytes: tuple[int, ...]
@@ -61,7 +61,7 @@ class Run(Displayed):
     servers: tuple[ServerRun, ...]
     passes: int
     pass_seconds: float
-    """The lower quartile over the passes of the slowest server's time."""
+    """The slowest server's time, in a typical pass."""
     predicted_pass_seconds: float | None
     placement_digest: str
     max_abs_error: float | None = None
