@@ -120,7 +120,7 @@ def _link_columns(table: Table, options: ReadOptions, used: set[int | None]) -> 
 
 def _as_given(table: Table, texts: np.ndarray, *columns: int | None) -> np.ndarray:
     """The ids of a DataFrame as the objects that they were. Gaps turn whole numbers to floats."""
-    given = {}
+    given: dict[str, object] = {}
     for column in columns:
         if column is not None:
             given.update(zip(table.text(column), table.columns[column].tolist(), strict=True))

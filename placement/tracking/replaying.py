@@ -113,7 +113,7 @@ def checked_policies(policies: str | Sequence[str]) -> tuple[str, ...]:
 def _trackers(
     start: Problem | Placement, asked: tuple[str, ...], options: dict[str, Any], notes: list[str]
 ) -> dict[str, Tracker]:
-    trackers = {}
+    trackers, refusals = {}, {}
     for policy in asked or POLICIES:
         try:
             trackers[policy] = Tracker(start, policy, **options)
@@ -121,7 +121,9 @@ def _trackers(
             # What auto refuses is wrong for every policy.
             if asked or policy == "auto":
                 raise
-            notes.append(f"Left out {policy}: {error}")
+            refusals[policy] = str(error)
+    if refusals:
+        notes.append(f"Left out {', '.join(refusals)}. {next(iter(refusals.values()))}")
     return trackers
 
 
