@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import importlib.util
 import sys
 
 import typer
@@ -39,8 +38,7 @@ def build_app() -> typer.Typer:
         """Profile graph neural networks on real hardware, and place a graph on edge servers."""
 
     for name in COMMAND_MODULES:
-        if importlib.util.find_spec(f"edgeglad.cli.{name}"):
-            importlib.import_module(f"edgeglad.cli.{name}").register(app)
+        importlib.import_module(f"edgeglad.cli.{name}").register(app)
     return app
 
 

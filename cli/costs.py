@@ -2,53 +2,54 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from edgeglad.cli.reading import Command, _adding, _flag
+from edgeglad.cli.reading import Command, adding, flag
 from edgeglad.data.errors import InputError
 
 _FLAGS = (
-    _flag("profile", list[Path], "FILE", "For servers that name none. Several are dealt in turn."),
-    _flag("model", str, "NAME", "gcn (default), gat or sage."),
-    _flag(
+    flag("profile", list[Path], "FILE", "For servers that name none. Several are dealt in turn."),
+    flag("model", str, "NAME", "gcn (default), gat or sage."),
+    flag(
         "widths",
         str,
         "A,B,...",
         "Input, hidden and output widths. Default: 52,16,2, or the graph's.",
     ),
-    _flag("traffic", str, "KIND", "links (default), or halo for the rows that a run really sends."),
-    _flag("balance", float, "X", "Hold each server's predicted time to X times an ideal split's."),
-    _flag("max_vertices", int, "N", "The most vertices on any server."),
-    _flag("max_memory", str, "SIZE", "The most memory for a pass on any server, such as 4GB."),
-    _flag("max_seconds", float, "S", "The most compute time for a pass on any server."),
-    _flag("pin", list[str], "VERTEX=SERVER", "Keep a vertex on a server. May be repeated."),
-    _flag("rules", Path, "FILE", "Rows of vertex,server: a listed vertex may use only those."),
-    _flag("out_of_service", list[str], "SERVER", "Give this server nothing. May be repeated."),
-    _flag("close_unused", bool, None, "A server with no vertex saves its fixed costs."),
-    _flag("unit", str, "UNIT", "What to minimise: seconds (default), joules or money."),
-    _flag("form", str, "FORM", "full (default), or paper for alpha, beta and gamma alone."),
+    flag("traffic", str, "KIND", "links (default), or halo for the rows that a run really sends."),
+    flag("balance", float, "X", "Hold each server's predicted time to X times an ideal split's."),
+    flag("max_vertices", int, "N", "The most vertices on any server."),
+    flag("max_memory", str, "SIZE", "The most memory for a pass on any server, such as 4GB."),
+    flag("max_seconds", float, "S", "The most compute time for a pass on any server."),
+    flag("pin", list[str], "VERTEX=SERVER", "Keep a vertex on a server. May be repeated."),
+    flag("rules", Path, "FILE", "Rows of vertex,server: a listed vertex may use only those."),
+    flag("out_of_service", list[str], "SERVER", "Give this server nothing. May be repeated."),
+    flag("close_unused", bool, None, "A server with no vertex saves its fixed costs."),
+    flag("unit", str, "UNIT", "What to minimise: seconds (default), joules or money."),
+    flag("form", str, "FORM", "full (default), or paper for alpha, beta and gamma alone."),
     *(
-        _flag(f"{part}_weight", float, "W", f"Multiplies the {part} cost.")
+        flag(f"{part}_weight", float, "W", f"Multiplies the {part} cost.")
         for part in ("upload", "compute", "traffic", "maintenance")
     ),
-    _flag("upload_costs", Path, "FILE", "Your own upload costs, by vertex and server."),
-    _flag("upload_bytes_per_second", float, "RATE", "A client's upload over one hop."),
-    _flag("bytes_per_second", float, "RATE", "One hop between servers, where not measured."),
-    _flag("hop_distance", float, "D", "The distance that adds a hop. Default: a tenth of the map."),
-    _flag("window_bytes", float, "N", "What a connection sends in a round trip."),
-    _flag("network_watts", float, "W", "The power of transfers and upkeep."),
-    _flag("vertex_upkeep", float, "COST", "rho, for servers that give none."),
-    _flag("fixed_upkeep", float, "COST", "epsilon, for servers that give none."),
-    _flag("price_per_hour", float, "PRICE", "For servers that give none, with --unit money."),
-    _flag("price_per_kwh", float, "PRICE", "For servers that give none, with --unit money."),
+    flag("upload_costs", Path, "FILE", "Your own upload costs, by vertex and server."),
+    flag("upload_bytes_per_second", float, "RATE", "A client's upload over one hop."),
+    flag("bytes_per_second", float, "RATE", "One hop between servers, where not measured."),
+    flag("hop_distance", float, "D", "The distance that adds a hop. Default: a tenth of the map."),
+    flag("window_bytes", float, "N", "What a connection sends in a round trip."),
+    flag("network_watts", float, "W", "The power of transfers and upkeep."),
+    flag("vertex_upkeep", float, "COST", "rho, for servers that give none."),
+    flag("fixed_upkeep", float, "COST", "epsilon, for servers that give none."),
+    flag("price_per_hour", float, "PRICE", "For servers that give none, with --unit money."),
+    flag("price_per_kwh", float, "PRICE", "For servers that give none, with --unit money."),
 )
 
 
 def with_costs(command: Command) -> Command:
     """Add the flags. The command gets `options`, the matching keyword arguments of `place`."""
-    return _adding(command, _FLAGS, ("options",), lambda given: (_options(given),))
+    return adding(command, _FLAGS, ("options",), lambda given: (_options(given),))
 
 
 def _options(given: dict[str, Any]) -> dict[str, Any]:
@@ -75,7 +76,13 @@ def _widths(text: str) -> tuple[int, ...]:
 
 
 def _size(text: str) -> float:
-    return float(text)
+    from edgeglad.data.readers.units import size_bytes, split_unit
+
+    number, unit = split_unit(text)
+    if (worth := size_bytes(unit or "B")) is not None:
+        with suppress(ValueError):
+            return float(number) * worth
+    raise InputError(f"--max-memory is {text!r}. Give a size such as 500MB or 4GiB.")
 
 
 def _pins(texts: list[str]) -> dict[str, str]:

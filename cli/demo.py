@@ -25,11 +25,12 @@ def demo(
         float, typer.Option(metavar="S", help="Seconds to spend on profiling.")
     ] = 20.0,
 ) -> None:
-    """Profile this machine, then place a generated graph on servers like it."""
+    """Profile this machine, place a generated graph on servers like it, and write a report."""
     from edgeglad.data import generate
     from edgeglad.data.spreadsheet import write_table
     from edgeglad.placement import place
     from edgeglad.profiler import profile_machine
+    from edgeglad.report import write_report
 
     graph = generate("siot")
     assert graph.positions is not None
@@ -41,7 +42,9 @@ def demo(
         profile = profile_machine(budget_seconds=budget, progress=progress)
         profile.save(out / "profile.json")
         placement = place(graph, SERVERS, profile=profile, certify=True, progress=progress)
-    placement.save(out)
+        placement.save(out)
+        progress("Writing the report", 0.0)
+        report = write_report(out)
     say(f"Profiled {profile.name}. The paper's coefficients, in nanoseconds:")
     greek = ("alpha", "beta", "gamma")
     papers = {model: profile.fit(model).paper.coefficients for model in profile.models}
@@ -56,3 +59,4 @@ def demo(
     for warning in placement.warnings:
         warn(warning)
     say(f"Wrote the graph, the profile and the placement to {out}.")
+    say(f"Open {report} in a browser to see them.")

@@ -17,7 +17,7 @@ Command = Callable[..., Any]
 _SUPPLIED = ("load_graph", "servers", "network_options")
 
 
-def _flag(name: str, kind: Any, metavar: str | None, text: str, off: str = "") -> inspect.Parameter:
+def flag(name: str, kind: Any, metavar: str | None, text: str, off: str = "") -> inspect.Parameter:
     spelling = "--" + name.replace("_", "-") + (f"/--{off}" if off else "")
     option = typer.Option(spelling, metavar=metavar, help=text, show_default=False)
     annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
@@ -27,13 +27,13 @@ def _flag(name: str, kind: Any, metavar: str | None, text: str, off: str = "") -
 
 
 def _column(name: str, what: str) -> inspect.Parameter:
-    return _flag(f"{name}_column", str, "COLUMN", f"The column of {what}.")
+    return flag(f"{name}_column", str, "COLUMN", f"The column of {what}.")
 
 
 _GRAPH_FLAGS = (
-    _flag("links", Path, "FILE", "The graph: a link list, a matrix or a graph file."),
-    _flag("vertices", Path, "FILE", "Ids with positions, features or labels."),
-    _flag(
+    flag("links", Path, "FILE", "The graph: a link list, a matrix or a graph file."),
+    flag("vertices", Path, "FILE", "Ids with positions, features or labels."),
+    flag(
         "links_format",
         str,
         "NAME",
@@ -49,43 +49,41 @@ _GRAPH_FLAGS = (
     _column("x", "x positions"),
     _column("y", "y positions"),
     _column("label", "vertex classes"),
-    _flag("feature_columns", str, "A,B,...", "The columns of vertex features; * is a wildcard."),
-    _flag("header", bool, None, "Whether the link list has a header.", off="no-header"),
-    _flag(
-        "vertices_header", bool, None, "Whether the vertices have one.", off="no-vertices-header"
-    ),
-    _flag("delimiter", str, "CHAR", "What separates columns: a character, 'tab' or 'space'."),
-    _flag("decimal", str, "CHAR", "The decimal mark: '.' or ','."),
-    _flag("encoding", str, "NAME", "The encoding of text that is not Unicode, such as cp1251."),
-    _flag("sheet", str, "NAME", "The sheet of an xlsx file that holds the links."),
-    _flag("vertices_sheet", str, "NAME", "The sheet that holds the vertices."),
-    _flag("geographic", bool, None, "Take x and y as longitude and latitude."),
-    _flag("relation", str, "NAME", "The matrix of a .mat or .npz file that holds the links."),
-    _flag("drop_unknown", bool, None, "Drop links to ids that the vertices lack."),
-    _flag("drop_isolated", bool, None, "Drop vertices that have no link."),
+    flag("feature_columns", str, "A,B,...", "The columns of vertex features; * is a wildcard."),
+    flag("header", bool, None, "Whether the link list has a header.", off="no-header"),
+    flag("vertices_header", bool, None, "Whether the vertices have one.", off="no-vertices-header"),
+    flag("delimiter", str, "CHAR", "What separates columns: a character, 'tab' or 'space'."),
+    flag("decimal", str, "CHAR", "The decimal mark: '.' or ','."),
+    flag("encoding", str, "NAME", "The encoding of text that is not Unicode, such as cp1251."),
+    flag("sheet", str, "NAME", "The sheet of an xlsx file that holds the links."),
+    flag("vertices_sheet", str, "NAME", "The sheet that holds the vertices."),
+    flag("geographic", bool, None, "Take x and y as longitude and latitude."),
+    flag("relation", str, "NAME", "The matrix of a .mat or .npz file that holds the links."),
+    flag("drop_unknown", bool, None, "Drop links to ids that the vertices lack."),
+    flag("drop_isolated", bool, None, "Drop vertices that have no link."),
 )
 
 _NETWORK_FLAGS = (
-    _flag("servers", str, "N|FILE", "How many servers to site by k-means, or a servers file."),
-    _flag(
+    flag("servers", str, "N|FILE", "How many servers to site by k-means, or a servers file."),
+    flag(
         "network",
         list[Path],
         "FILE",
         "A topology, or latency or bandwidth between the servers. May be repeated.",
     ),
-    _flag("latency", Path, "FILE", "Latency between servers, where no header says so."),
-    _flag("latency_unit", str, "UNIT", "s, ms or us, where the header does not say."),
-    _flag("round_trip", bool, None, "Whether the times are round trips.", off="one-way"),
-    _flag("bandwidth", Path, "FILE", "Bandwidth between servers, where no header says so."),
-    _flag("bandwidth_unit", str, "UNIT", "Such as Mbit/s or MB/s, where the header does not say."),
+    flag("latency", Path, "FILE", "Latency between servers, where no header says so."),
+    flag("latency_unit", str, "UNIT", "s, ms or us, where the header does not say."),
+    flag("round_trip", bool, None, "Whether the times are round trips.", off="one-way"),
+    flag("bandwidth", Path, "FILE", "Bandwidth between servers, where no header says so."),
+    flag("bandwidth_unit", str, "UNIT", "Such as Mbit/s or MB/s, where the header does not say."),
     _column("server_name", "server names"),
     _column("server_lat", "the servers' latitudes"),
     _column("server_lon", "the servers' longitudes"),
-    _flag("servers_encoding", str, "NAME", "The encoding of the servers and network files."),
+    flag("servers_encoding", str, "NAME", "The encoding of the servers and network files."),
 )
 
 
-def _adding(
+def adding(
     command: Command,
     flags: tuple[inspect.Parameter, ...],
     supplied: tuple[str, ...],
@@ -102,12 +100,12 @@ def _adding(
             parameter = parameter.replace(annotation=eval(parameter.annotation, scope))
         own.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
     # The files come first in the help, and the flags that are seldom needed last.
-    files = [flag for flag in flags if flag.name in ("links", "vertices", "servers", "network")]
-    parameters = [*files, *own, *(flag for flag in flags if flag not in files)]
+    files = [each for each in flags if each.name in ("links", "vertices", "servers", "network")]
+    parameters = [*files, *own, *(each for each in flags if each not in files)]
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> Any:
-        values = {flag.name: arguments.pop(flag.name, None) for flag in flags}
+        values = {each.name: arguments.pop(each.name, None) for each in flags}
         given = {name: value for name, value in values.items() if value not in (None, [], ())}
         return command(**arguments, **dict(zip(supplied, supply(given), strict=True)))
 
@@ -127,11 +125,11 @@ def with_graph(command: Command) -> Command:
         if "links" in given:
             return (functools.partial(as_graph, given.pop("links"), **given),)
         if given:
-            flag = "--" + next(iter(given)).replace("_", "-")
-            raise InputError(f"{flag} describes a graph, but none is given. Add --links FILE.")
+            name = "--" + next(iter(given)).replace("_", "-")
+            raise InputError(f"{name} describes a graph, but none is given. Add --links FILE.")
         return (None,)
 
-    return _adding(command, _GRAPH_FLAGS, ("load_graph",), supply)
+    return adding(command, _GRAPH_FLAGS, ("load_graph",), supply)
 
 
 def with_network(command: Command) -> Command:
@@ -150,4 +148,4 @@ def with_network(command: Command) -> Command:
             return (files[0] if files else None), given
         return (int(text) if re.fullmatch(r"[+-]?[0-9]{1,18}", text) else Path(text)), given
 
-    return _adding(command, _NETWORK_FLAGS, ("servers", "network_options"), supply)
+    return adding(command, _NETWORK_FLAGS, ("servers", "network_options"), supply)

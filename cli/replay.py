@@ -11,7 +11,7 @@ import typer
 
 from edgeglad.cli.costs import with_costs
 from edgeglad.cli.output import print_json, print_table, progress_bar, say, warn
-from edgeglad.cli.reading import _GRAPH_FLAGS, Command, _adding, _column, _flag, with_network
+from edgeglad.cli.reading import _GRAPH_FLAGS, Command, adding, _column, flag, with_network
 from edgeglad.data import Changes, Graph, InputError, as_graph, random_changes, read_events
 from edgeglad.data.progress import Progress, silent
 from edgeglad.data.timeline import scattered
@@ -19,26 +19,26 @@ from edgeglad.data.timeline import scattered
 DEFAULT_SERVERS = 10
 DEFAULT_SLOTS = 200
 _EVENT_FLAGS = (
-    _flag("slot", str, "LENGTH", "The length of a slot: 1d, 6h, 15min, or a number such as 3600."),
-    _flag("lifetime", str, "LENGTH", "How long a link lasts after its row. Default: for ever."),
-    _flag("sort", bool, None, "Sort events that are out of order, and do not refuse them."),
-    _flag("skip_missing", bool, None, "Skip removals of what is not there, and do not refuse."),
-    _flag("time_unit", str, "UNIT", "What numeric times count: ns, us, ms, s (default), h or d."),
+    flag("slot", str, "LENGTH", "The length of a slot: 1d, 6h, 15min, or a number such as 3600."),
+    flag("lifetime", str, "LENGTH", "How long a link lasts after its row. Default: for ever."),
+    flag("sort", bool, None, "Sort events that are out of order, and do not refuse them."),
+    flag("skip_missing", bool, None, "Skip removals of what is not there, and do not refuse."),
+    flag("time_unit", str, "UNIT", "What numeric times count: ns, us, ms, s (default), h or d."),
     _column("time", "times"),
     _column("event", "kinds of event; 'none' reads the file as a timed link list"),
 )
 _RANDOM_FLAGS = (
-    _flag("slots", int, "N", f"How many slots of random changes. Default: {DEFAULT_SLOTS}."),
-    _flag("share", float, "SHARE", "The mean share of links changed in a slot. Default: 0.01."),
-    _flag("vertex_share", float, "SHARE", "The same for vertices. Default: 0."),
-    _flag("insertions_only", bool, None, "Random changes remove nothing."),
+    flag("slots", int, "N", f"How many slots of random changes. Default: {DEFAULT_SLOTS}."),
+    flag("share", float, "SHARE", "The mean share of links changed in a slot. Default: 0.01."),
+    flag("vertex_share", float, "SHARE", "The same for vertices. Default: 0."),
+    flag("insertions_only", bool, None, "Random changes remove nothing."),
 )
 _TRACKER_FLAGS = (
-    _flag("theta", float, "COST", "The drift at which glad-a solves afresh."),
-    _flag("theta_share", float, "SHARE", "The same as a share of the cost. Default: 0.01."),
-    _flag("patience", int, "R", "The R of GLAD-S and GLAD-E."),
-    _flag("migration_cost", float, "COST", "The price of moving a vertex, in the cost's unit."),
-    _flag("max_migrations", int, "N", "The most vertices to move in a slot."),
+    flag("theta", float, "COST", "The drift at which glad-a solves afresh."),
+    flag("theta_share", float, "SHARE", "The same as a share of the cost. Default: 0.01."),
+    flag("patience", int, "R", "The R of GLAD-S and GLAD-E."),
+    flag("migration_cost", float, "COST", "The price of moving a vertex, in the cost's unit."),
+    flag("max_migrations", int, "N", "The most vertices to move in a slot."),
 )
 _GROUPS = {
     "of_events": _EVENT_FLAGS,
@@ -61,7 +61,7 @@ def _with_groups(command: Command) -> Command:
             for flags in _GROUPS.values()
         )
 
-    return _adding(command, sum(_GROUPS.values(), ()), tuple(_GROUPS), supply)
+    return adding(command, sum(_GROUPS.values(), ()), tuple(_GROUPS), supply)
 
 
 @with_network

@@ -6,6 +6,7 @@ from edgeglad.placement.placing import place
 from edgeglad.placement.problem import Cost, Limit, Problem
 from edgeglad.placement.settings import CostSettings
 from edgeglad.placement.solving import Result, solve
+from edgeglad.placement.tracking.replaying import Replay, replay
 from edgeglad.placement.tracking.tracker import Tracker, Update
 from edgeglad.placement.tradeoff import TradeOff, trade_off
 
@@ -17,11 +18,13 @@ __all__ = [
     "NoPlacementFoundError",
     "Placement",
     "Problem",
+    "Replay",
     "Result",
     "Tracker",
     "TradeOff",
     "Update",
     "place",
+    "replay",
     "solve",
     "trade_off",
 ]

@@ -46,7 +46,7 @@ def _require_sum(
     needed = np.where(allowed[vertices][:, servers], loads * weight, np.inf).min(axis=1).sum()
     room = capacity @ weight
     if needed > room * _MARGIN:
-        names = [problem.server_name(server) for server in np.flatnonzero(servers)]
+        names = [problem.server_name(server) for server in np.flatnonzero(servers).tolist()]
         where = ", ".join(names) if len(names) <= 3 else f"{len(names)} servers"
         raise InfeasibleError(
             f"No placement exists: {vertices.sum():,} vertices can only go on {where}, where the "

@@ -45,7 +45,7 @@ def save_scenario(
 def load_scenario(
     graph_file: Path, document: dict[str, Any], arrays: dict[str, np.ndarray]
 ) -> Scenario:
-    stored = {name: document[name] for name in _PLAIN} | {
+    stored: dict[str, Any] = {name: document[name] for name in _PLAIN} | {
         name: arrays.get(name) for name in _TABLES
     }
     return Scenario(

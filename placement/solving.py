@@ -71,11 +71,8 @@ def require_number(
     name: str, value: Any, kind: type | None = None, least: float = 0, finite: bool = False
 ) -> None:
     """Refuse an option that is given but is not a number, of that `kind`, of at least `least`."""
-    if value is None:
-        return
-    if not (
-        isinstance(value, kind or Real) and least <= value and not (finite and value == math.inf)
-    ):
+    number = isinstance(value, kind or Real)
+    if value is not None and not (number and least <= value and not (finite and value == math.inf)):
         sort = "whole " if kind else "finite " * finite
         raise InputError(
             f"Expected {name} to be a {sort}number of at least {least} (got {value!r})."

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import offset_copy
 
 # Okabe and Ito's colours, which stay apart under each kind of colour blindness. Series differ
 # by marker or dash too.
@@ -46,8 +48,6 @@ def finish(ax: Axes, title: str, x: str, y: str, grid: Any = "both") -> None:
 
 def legend(ax: Axes, columns: int = 3, **options: Any) -> None:
     """A legend under the plot, where it can hide nothing."""
-    from matplotlib.transforms import offset_copy
-
     under = offset_copy(ax.transAxes, ax.figure, y=-34, units="points")  # type: ignore[arg-type]
     ax.legend(
         loc="upper center",
@@ -75,11 +75,23 @@ def log_axis(ax: Axes, which: str) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def name_rows(ax: Axes, names: Sequence[str]) -> None:
+def plain_y_axis(ax: Axes) -> None:
+    """Whole values on the ticks, and a range that does not magnify rounding errors."""
+    low, high = ax.get_ylim()
+    middle = (low + high) / 2
+    if high - low < 1e-3 * abs(middle):
+        ax.set_ylim(middle - 1e-3 * abs(middle), middle + 1e-3 * abs(middle))
+    ax.ticklabel_format(axis="y", useOffset=False)
+
+
+def name_rows(ax: Axes, names: Sequence[str], lines: int = 1) -> None:
     """Label rows from the top down; of more than fit, every few."""
     step = -(-len(names) // MOST_NAMED_BARS)
     rows = range(0, len(names), step)
-    ax.set_yticks(rows, [label(names[row]) for row in rows], fontsize="small")
+    texts = [label(names[row], lines * _LONGEST_LABEL) for row in rows]
+    if lines > 1:
+        texts = [textwrap.fill(text, _LONGEST_LABEL, break_long_words=False) for text in texts]
+    ax.set_yticks(rows, texts, fontsize="small")
     margin = max(0, 4 - len(names)) / 2 + 0.6
     ax.set_ylim(len(names) - 1 + margin, -margin)
 

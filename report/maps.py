@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
@@ -38,7 +37,7 @@ def draw_placement(placement: Placement, ax: Axes) -> None:
         sites = np.column_stack(sums) / np.where(owned > 0, owned, np.nan)[:, None]
         ax.set_xlabel(f"{ax.get_xlabel()}; servers drawn amid their clients")
     else:
-        sites = _spiral(len(network))
+        sites = _sketched(len(network))
     if graph.positions is not None:
         clients = planar[0]
     else:
@@ -55,10 +54,10 @@ def draw_placement(placement: Placement, ax: Axes) -> None:
     sample = "" if len(shown) == len(clients) else f" ({len(shown):,} drawn)"
     keys = [_key(f"client{sample}, in its server's colour", marker=".", color=COLOURS[0])]
 
-    largest = 130 if len(network) <= MOST_NAMES else 70
+    largest = 130 if len(network) <= MOST_NAMES else 36
     sizes = largest * (0.2 + 0.8 * owned / owned.max())
     colours[owned == 0] = 1.0
-    ax.scatter(*sites.T, s=sizes, c=colours, marker="s", edgecolors=INK, lw=0.9, zorder=3)
+    ax.scatter(*sites.T, s=sizes, c=colours, marker="s", edgecolors=INK, lw=0.7, zorder=3)
     keys.append(_key("server, sized by its vertices", marker="s", color=INK, mfc="white"))
     keys += _draw_traffic(ax, sites, placement.halo_rows * placement.model.row_bytes)
     _name_sites(ax, sites, network.names, np.argsort(-owned, kind="stable"))
@@ -69,7 +68,7 @@ def draw_fleet(fleet: Fleet, ax: Axes) -> None:
     network = fleet.network
     positions = [] if network.positions is None else [network.positions]
     planar = _lay_out(ax, counted(len(fleet), "server"), positions, network.geographic)
-    sites = planar[0] if planar else _spiral(len(fleet))
+    sites = planar[0] if planar else _sketched(len(fleet))
     serving = np.array([server.in_service for server in network.servers])
     kinds = np.array([f"{label(each.name, 30)} ({each.origin})" for each in fleet.profiles])
     if len(set(kinds)) > len(COLOURS):
@@ -113,6 +112,14 @@ def _lay_out(
     middle = np.radians((latitude.min() + latitude.max()) / 2)
     ax.set_aspect(1 / max(0.2, np.cos(middle)), adjustable="datalim")
     return [np.column_stack([(each[:, 1] - west) % 360 + west, each[:, 0]]) for each in positions]
+
+
+def _sketched(count: int) -> np.ndarray:
+    """Places for servers that have none: a ring, where no line hides another, if they fit."""
+    if count > MOST_NAMES:
+        return _spiral(count)
+    angle = 2 * np.pi * np.arange(count) / count
+    return np.column_stack([np.sin(angle), np.cos(angle)])
 
 
 def _spiral(count: int) -> np.ndarray:
@@ -165,7 +172,7 @@ def _name_sites(ax: Axes, sites: np.ndarray, names: Sequence[str], order: np.nda
     ax.apply_aspect()
     # A later layout may shrink the axes, hence the generous sizes of a name below.
     points = ax.transData.transform(sites) * 72 / ax.figure.dpi
-    halo = [patheffects.withStroke(linewidth=2.2, foreground="white")]
+    backing = {"boxstyle": "round,pad=0.12", "fc": "white", "alpha": 0.8, "lw": 0}
     named: list[tuple[np.ndarray, float]] = []
     for site in order[np.isfinite(points[order, 0])]:
         text = label(names[site], 14)
@@ -175,12 +182,12 @@ def _name_sites(ax: Axes, sites: np.ndarray, names: Sequence[str], order: np.nda
         ax.annotate(
             text,
             sites[site],
-            (0, 7),
+            (0, 9 if len(sites) <= MOST_NAMES else 6),
             textcoords="offset points",
             ha="center",
             fontsize="small",
             color=INK,
-            path_effects=halo,
+            bbox=backing,
             zorder=4,
             in_layout=False,
         )

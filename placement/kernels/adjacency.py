@@ -37,7 +37,7 @@ def build_adjacency(vertices: int, links: np.ndarray, weight: np.ndarray) -> Adj
 
 def frozen(array: np.ndarray, dtype: type) -> np.ndarray:
     """A read-only, contiguous view: numba compiles once for each kind of array that it meets."""
-    view = np.ascontiguousarray(array, dtype).view()
+    view: np.ndarray = np.ascontiguousarray(array, dtype).view()
     view.flags.writeable = False
     return view
 

@@ -32,7 +32,7 @@ def _find(adjacency: Adjacency, first: int, second: int) -> int:
     found = -1
     for arc in range(start[vertex], stop[vertex]):
         if adjacency.head[arc] == other and adjacency.side[arc] < _CLAIMED:
-            found = np.int64(arc)
+            found = arc
             if adjacency.side[arc] == wanted:
                 break
     return found
@@ -69,7 +69,7 @@ def _copy_arc(adjacency: Adjacency, source: int, target: int) -> None:
 def remove_links(adjacency: Adjacency, costs: Costs, layout: Layout, links: np.ndarray) -> None:
     for row in range(len(links)):
         arc = _find(adjacency, links[row, 0], links[row, 1])
-        back = np.int64(adjacency.twin[arc])
+        back = int(adjacency.twin[arc])
         vertex, other = adjacency.head[back], adjacency.head[arc]
         price = costs.price[adjacency.side[arc], layout.server[vertex], layout.server[other]]
         cost = adjacency.weight[arc] * price

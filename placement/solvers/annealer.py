@@ -42,7 +42,7 @@ class Annealer:
     def _loads(self) -> tuple[np.ndarray, np.ndarray]:
         """Scale each limit so that an average vertex has load 1; the loads and vertex sizes."""
         problem, limits = self.problem, self.problem.limits
-        width = max((np.shape(limit.vertex_load)[1] for limit in limits), default=1)
+        width = max((np.asarray(limit.vertex_load).shape[1] for limit in limits), default=1)
         loads = np.zeros((problem.vertex_count, len(limits), width))
         self.unit, self.capacity, self.halo_load = np.zeros((3, len(limits), problem.server_count))
         for index, limit in enumerate(limits):
@@ -173,10 +173,10 @@ class Annealer:
         """A pair is a geometric ramp. Returns the number of moves in the last sweep."""
         schedule = np.empty((sweeps, 3))
         for column, value in enumerate((temperature, stiffness, wall)):
-            ramp = isinstance(value, tuple)
-            schedule[:, column] = (
-                value[0] * (value[1] / value[0]) ** np.linspace(0, 1, sweeps) if ramp else value
-            )
+            if isinstance(value, tuple):
+                schedule[:, column] = value[0] * (value[1] / value[0]) ** np.linspace(0, 1, sweeps)
+            else:
+                schedule[:, column] = value
         moves, batch = 0, max(1, _STEPS_PER_CALL // len(self.chain.server))
         for first in range(0, sweeps, batch):
             if self.search.out_of_time and not always:

@@ -1,4 +1,4 @@
-"""Repair under limits, halo traffic or forbidden pairs: solve a region, and the whole if need be."""
+"""Repair under limits, halo traffic or forbidden pairs: solve a region, or else the whole."""
 
 from __future__ import annotations
 

@@ -40,7 +40,7 @@ def draw_speed(fleet: Fleet, ax: Axes) -> None:
         rows = np.arange(len(profiles)) + (index - 1) * 0.26
         style = {"color": drawing.COLOURS[index], "hatch": ("", "///", "")[index], "ec": "white"}
         ax.barh(rows, milliseconds, 0.26, lw=0, label=model, **style)
-    drawing.name_rows(ax, [each.name for each in profiles])
+    drawing.name_rows(ax, [each.name for each in profiles], lines=1 + (len(profiles) <= 8))
     origins = ", ".join(dict.fromkeys(each.origin for each in profiles))
     axis = f"predicted time for {_VERTICES:,} vertices (ms)"
     drawing.finish(ax, f"Speed by profile ({origins})", axis, "", grid="x")

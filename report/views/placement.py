@@ -129,6 +129,9 @@ def draw_convergence(placement: Placement, ax: Axes) -> None:
         title = "Convergence with the bound"
     if len(cost) and cost[:, 1].max() > 8 * cost[:, 1].min() > 0:
         drawing.log_axis(ax, "y")
+    else:
+        drawing.plain_y_axis(ax)
+    ax.set_xlim(left=0)
     ax.locator_params(axis="x", nbins=5)
     finish(ax, title, "solving time (s)", f"cost ({placement.unit})")
     legend(ax)

@@ -38,7 +38,8 @@ def draw_time(run: Run, ax: Axes) -> None:
     rows = np.arange(len(frame))
     ax.barh(rows, frame.compute_seconds * 1e3, color=drawing.COLOURS[4], label="measured")
     size = 28 if len(rows) <= drawing.MOST_NAMED_BARS else 9
-    ax.scatter(frame.predicted_seconds * 1e3, rows, size, drawing.INK, "D", label="predicted")
+    predicted = frame.predicted_seconds * 1e3
+    ax.scatter(predicted, rows, size, drawing.INK, marker="D", label="predicted")
     drawing.name_rows(ax, list(frame.index))
     title = "Predicted against measured"
     if any(server.caveat for server in run.servers):

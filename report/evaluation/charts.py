@@ -1,0 +1,89 @@
+"""Charts of an experiment's rows: means, with one standard deviation over the repetitions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from edgeglad.report import drawing
+
+_AXIS_LABELS = {
+    "degree": "neighbours of a vertex",
+    "share_of_vertices": "share of vertices with at most as many",
+    "distance": "distance to the nearest server",
+    "share_of_clients": "share of clients at most as far",
+    "total": "total cost (seconds)",
+    **{part: f"{part} cost (seconds)" for part in drawing.PARTS},
+    "iteration": "pairs of servers visited",
+    "iterations": "pairs of servers visited",
+    "R": "R (the last point is all pairs)",
+    "slot": "time slot",
+    "relative_cost": "cost over that of slot 0",
+    "inserted_percent": "links inserted (% of the graph's)",
+    "milliseconds": "time of one update (ms)",
+    "theta_percent": "θ (% of the first cost)",
+    "mean_relative_cost": "mean cost over that of slot 0",
+    "glad_s_calls": "slots in which GLAD-S ran",
+    "traffic_factor": "traffic factor (1 is the default)",
+    "saving_percent": "saving over random (%)",
+}
+_MOST_MARKED_POINTS = 12
+
+
+@dataclass(frozen=True)
+class Chart:
+    """`y` against `x`, with a line or a bar for each value of `series`."""
+
+    name: str
+    title: str
+    x: str
+    y: str
+    series: str | None = None
+    log: str = ""  # which axes
+    style: str = "lines"  # or "steps" or "bars"
+    split: str | None = None  # one chart for each value of this column
+
+    def draw(self, rows: pd.DataFrame, title: str, ax: Axes) -> None:
+        groups = list(rows.groupby(self.series, sort=False)) if self.series else [("", rows)]
+        for index, (name, group) in enumerate(groups):
+            text = f"{name} servers" if self.series == "servers" else str(name)
+            x, mean, spread = self._summarised(group)
+            look = drawing.series_style(index)
+            if self.style == "bars":
+                width = 0.84 / len(groups)
+                at = np.arange(len(x)) + (index - (len(groups) - 1) / 2) * width
+                hatch = {"hatch": ("", "///")[index % 2], "ec": "white", "lw": 0}
+                ax.bar(at, mean, width, yerr=spread, color=look["color"], label=text, **hatch)
+                ax.set_xticks(range(len(x)), x)
+            elif self.style == "steps":
+                ax.step(x, mean, where="post", label=text, **look)
+            else:
+                if len(x) <= _MOST_MARKED_POINTS:
+                    look |= drawing.point_style(index) | {"markersize": 4.5}
+                ax.plot(x, mean, label=text, **look)
+                ax.fill_between(x, mean - spread, mean + spread, fc=look["color"], alpha=0.18)
+        if self.x == "degree":
+            ax.set_xscale("symlog", linthresh=1, linscale=0.3)
+            ax.xaxis.set_major_formatter("{x:,g}")
+            ax.set_xlim(left=0)
+        for axis in self.log:
+            drawing.log_axis(ax, axis)
+        if "y" not in self.log:
+            drawing.plain_y_axis(ax)
+        across, up = (_AXIS_LABELS.get(column, column) for column in (self.x, self.y))
+        if "unit" in rows:
+            across += f" ({rows['unit'].iloc[0]})"
+        drawing.finish(ax, title, across, up, grid="y" if self.style == "bars" else "both")
+        if self.series:
+            drawing.legend(ax)
+
+    def _summarised(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        if self.style == "steps":
+            return rows[self.x].to_numpy(), rows[self.y].to_numpy(), np.zeros(len(rows))
+        # A repetition that ended sooner keeps its last value.
+        wide = rows.pivot_table(self.y, self.x, "repetition", sort=self.style != "bars").ffill()
+        spread = wide.std(axis=1).fillna(0)
+        return wide.index.to_numpy(), wide.mean(axis=1).to_numpy(), spread.to_numpy()

@@ -1,0 +1,106 @@
+"""The tables of an evaluation, their figures, and the folder that holds both."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from edgeglad.data.errors import InputError
+from edgeglad.data.files import PathLike, filling
+from edgeglad.data.spreadsheet import write_table
+from edgeglad.report import markup, page
+from edgeglad.report.drawing import label
+from edgeglad.report.evaluation.experiments import EXPERIMENTS
+
+PAGE_FILE = "index.html"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """What `evaluate` returns.
+
+    Attributes:
+        tables: for each experiment, a row for each graph, repetition and point.
+        notes: where the graphs, the fleet and the costs came from.
+    """
+
+    tables: dict[str, pd.DataFrame]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _graph_labels: dict[str, str]
+    _fleet_label: str
+
+    def summary(self, experiment: str) -> pd.DataFrame:
+        """The mean and the standard deviation of each point over the repetitions."""
+        rows = self._rows(experiment).drop(columns="repetition")
+        points = rows.groupby(["graph", *EXPERIMENTS[experiment].keys], sort=False)
+        mean = points.mean(numeric_only=True)
+        return mean.join(points.std(numeric_only=True).add_suffix("_std"))
+
+    def plot(self, experiment: str) -> Figure:
+        """All charts of one experiment, on a new pyplot figure."""
+        from matplotlib import pyplot
+
+        draws = [draw for _, draw in self._charts(experiment)]
+        columns = min(2, len(draws))
+        rows, (width, height) = -(-len(draws) // columns), page.PLOT_INCHES
+        figure = pyplot.figure(figsize=(columns * width, rows * height), layout="constrained")
+        for index, draw in enumerate(draws, start=1):
+            draw(figure.add_subplot(rows, columns, index))
+        return figure
+
+    def save(self, folder: PathLike) -> None:
+        """Write NAME.csv and NAME-summary.csv for each experiment, figures/, and index.html."""
+        with filling(folder, last=PAGE_FILE) as scratch:
+            (scratch / "figures").mkdir()
+            sections = {}
+            for name, rows in self.tables.items():
+                summary = self.summary(name).reset_index()
+                for stem, table in (name, rows), (f"{name}-summary", summary):
+                    cells = table.astype(object).where(table.notna(), None).itertuples(index=False)
+                    write_table(scratch / f"{stem}.csv", list(table.columns), cells)
+                images = []
+                for stem, draw in self._charts(name):
+                    figure = page.figure_of(draw)
+                    figure.savefig(scratch / "figures" / f"{stem}.png", dpi=160)
+                    images.append(page.image(figure))
+                setting = markup.paragraph(f"{EXPERIMENTS[name].setting} Numbers: {name}.csv.")
+                sections[EXPERIMENTS[name].title] = setting + page.gallery(images)
+            opening = markup.remarks(self.notes, self.warnings)
+            page.write_page(scratch / PAGE_FILE, "The GLAD paper's experiments", opening, sections)
+
+    def _rows(self, experiment: str) -> pd.DataFrame:
+        if experiment not in self.tables:
+            raise InputError(
+                f"The experiment {experiment!r} was not run. Choose from {', '.join(self.tables)}."
+            )
+        return self.tables[experiment]
+
+    def _charts(self, experiment: str) -> Iterator[tuple[str, page.Draw]]:
+        """Each chart's file name, and the function that draws it."""
+        table = self._rows(experiment)
+        fleet = f"\nA/B/C fleet: {self._fleet_label}" if EXPERIMENTS[experiment].repeated else ""
+        for chart in EXPERIMENTS[experiment].charts:
+            by = [chart.split, "graph"] if chart.split else ["graph"]
+            parts = sorted(table.groupby(by, sort=False), key=lambda part: part[0][:-1])
+            for (*split, graph), rows in parts:
+                number = list(self._graph_labels).index(graph)
+                plain = graph if re.fullmatch(r"[a-z][a-z0-9_]{0,40}", graph) else number
+                stem = f"{experiment}-{chart.name}-{plain}"
+                title = f"{label(self._graph_labels[graph], 24)}: {chart.title}"
+                if chart.split:
+                    stem += f"-{split[0]:g}"
+                    title += f", {chart.split.replace('_', ' ')} {split[0]:g}"
+                yield stem, partial(chart.draw, rows, title + fleet)
+
+    def __repr__(self) -> str:
+        return f"Evaluation({', '.join(self.tables)})"
+
+    def _repr_html_(self) -> str:
+        opening = markup.paragraph(f"{', '.join(self.tables)}.", "Experiments:")
+        return opening + markup.remarks(self.notes, self.warnings)

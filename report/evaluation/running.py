@@ -1,0 +1,129 @@
+"""`evaluate`: run the chosen experiments on each graph, several times."""
+
+from __future__ import annotations
+
+import math
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from edgeglad.data.errors import InputError
+from edgeglad.data.files import PathLike
+from edgeglad.data.progress import Progress, silent
+from edgeglad.placement.solving import require_number
+from edgeglad.profiler import Profile
+from edgeglad.report.evaluation import setup
+from edgeglad.report.evaluation.experiments import EXPERIMENTS
+from edgeglad.report.evaluation.results import Evaluation
+
+
+def evaluate(
+    data: Mapping[str, Any] | PathLike | None = None,
+    *,
+    full: bool = False,
+    only: str | Sequence[str] | None = None,
+    repetitions: int | None = None,
+    i7: Profile | PathLike | None = None,
+    xeon: Profile | PathLike | None = None,
+    upload_factor: float = 1.0,
+    traffic_factor: float = 1.0,
+    seed: int = 0,
+    out: PathLike | None = None,
+    progress: Progress = silent,
+) -> Evaluation:
+    """Repeat the GLAD paper's experiments. docs/paper.md describes each.
+
+    Args:
+        data: graphs by name, or a folder of NAME/links.csv and NAME/vertices.csv, of which siot
+            and yelp are taken if either is there. By default, generated graphs of their sizes.
+        full: finer steps, and 20 repetitions in place of one.
+        only: names of experiments; by default all.
+        i7, xeon: profiles as `paper_fleet` takes them. By default this machine is profiled, and
+            both are estimated from that.
+        upload_factor, traffic_factor: multiply the default cost of a unit of distance, in every
+            experiment but "factors".
+        out: a folder for `Evaluation.save`, which is checked before the work starts.
+    """
+    plan = setup.FULL if full else setup.QUICK
+    names = _checked_names(only)
+    require_number("repetitions", repetitions, Integral, least=1)
+    require_number("seed", seed, Integral)
+    for name, factor in ("upload_factor", upload_factor), ("traffic_factor", traffic_factor):
+        if not (isinstance(factor, Real) and 0 <= factor < math.inf):
+            raise InputError(f"Expected {name} to be a finite number, 0 or more (got {factor!r}).")
+    repetitions = repetitions or plan.repetitions
+    graphs = setup.graphs_of(data)
+    if out is not None:
+        _require_writable(Path(out))
+    i7, xeon = setup.profiles_of({"i7-6700": i7, "w-2145": xeon}, plan.profile_seconds, progress)
+    firsts = [
+        setup.Trial(name, graph, i7, xeon, plan, upload_factor, traffic_factor, seed)
+        for name, graph in graphs.items()
+    ]
+    tables = {name: _table(name, firsts, repetitions, progress) for name in names}
+
+    labels = {
+        name: f"generated {name}" if graph.generated else name for name, graph in graphs.items()
+    }
+    notes = [
+        f"Graph {labels[name]}: {graph.vertex_count:,} vertices and {graph.link_count:,} links."
+        for name, graph in graphs.items()
+    ]
+    for kinds, profile in ("A and B", i7), ("C", xeon):
+        notes.append(f"Servers {kinds}: {profile.name}. {' '.join(profile.notes)}".strip())
+    notes += [
+        "Upload and traffic are proportional to distance, at "
+        f"{upload_factor:g} and {traffic_factor:g} times the default rates, which are round "
+        f"numbers. Upkeep is drawn around the defaults with a spread of {setup.UPKEEP_SPREAD:.0%}.",
+        f"Means of {repetitions} repetitions from seed {seed}. Bands and whiskers are one "
+        "standard deviation."
+        if repetitions > 1
+        else f"One repetition, with seed {seed}, so there is no spread.",
+    ]
+    warnings = [warning for each in (*graphs.values(), i7, xeon) for warning in each.warnings]
+    origins = dict.fromkeys(each.origin.replace("scaled", "estimated") for each in (i7, xeon))
+    result = Evaluation(
+        tables, tuple(notes), tuple(dict.fromkeys(warnings)), labels, " and ".join(origins)
+    )
+    if out is not None:
+        progress("Drawing", 0.0)
+        result.save(out)
+        progress("Drawing", 1.0)
+    return result
+
+
+def _table(
+    name: str, firsts: list[setup.Trial], repetitions: int, progress: Progress
+) -> pd.DataFrame:
+    experiment = EXPERIMENTS[name]
+    count = repetitions if experiment.repeated else 1
+    trials = [(first, repetition) for first in firsts for repetition in range(count)]
+    rows = []
+    for done, (first, repetition) in enumerate(trials):
+        progress(experiment.title, done / len(trials))
+        trial = replace(first, seed=first.seed + repetition)
+        rows += [{"graph": trial.name, "repetition": repetition} | r for r in experiment.run(trial)]
+    progress(experiment.title, 1.0)
+    return pd.DataFrame(rows)
+
+
+def _checked_names(only: str | Sequence[str] | None) -> list[str]:
+    asked = [only] if isinstance(only, str) else list(only or EXPERIMENTS)
+    for name in asked:
+        if name not in EXPERIMENTS:
+            raise InputError(
+                f"There is no experiment {name!r}. Choose from {', '.join(EXPERIMENTS)}."
+            )
+    return [name for name in EXPERIMENTS if name in asked]
+
+
+def _require_writable(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; give the name of a folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder).close()

@@ -1,0 +1,131 @@
+"""`write_report`: the page on a placement, and on its run and replay."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from edgeglad.data.errors import InputError
+from edgeglad.data.files import PathLike, read_json
+from edgeglad.placement import Placement
+from edgeglad.placement.archives import damage_reported
+from edgeglad.placement.tracking.replaying import REPLAY_VERSION
+from edgeglad.report import markup, page
+from edgeglad.report.views import placement as placement_view
+from edgeglad.report.views import profile as profile_view
+from edgeglad.report.views import replay as replay_view
+from edgeglad.report.views import run as run_view
+from edgeglad.runtime.result import RUN_FILE, Run
+
+REPORT_FILE = "report.html"
+MOST_PROFILES = 6
+
+
+def write_report(source: Placement | PathLike, out: PathLike | None = None) -> Path:
+    """Write one self-contained HTML page, and return its path.
+
+    Args:
+        source: a placement, or a folder. A run and a replay are included if they were saved in
+            the folder, or in its folders `run` and `replay`.
+        out: the page; by default report.html in the folder.
+    """
+    folder, placement = None, source if isinstance(source, Placement) else None
+    if not isinstance(source, Placement):
+        folder = Path(source)
+        out = out or folder / REPORT_FILE
+    if out is None:
+        raise InputError("A placement has no folder of its own. Give `out`, such as 'report.html'.")
+    if Path(out).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{out}: the report is a web page. Give a name that ends in .html.")
+    run_folder, replay_folder = _holding(folder, RUN_FILE), _holding(folder, "replay.json")
+    if folder and ((folder / "placement.json").exists() or not (run_folder or replay_folder)):
+        placement = Placement.load(folder)
+
+    title, opening, sections = "edgeglad report", "", {}
+    if placement is not None:
+        title = f"Placement of {placement.graph.name}"
+        opening, sections = _opening(placement), _placement_sections(placement)
+    if run_folder:
+        sections["Run"] = _run_section(run_folder, placement)
+    if replay_folder:
+        sections["Replay"] = _replay_section(replay_folder)
+    page.write_page(out, title, opening, sections)
+    return Path(out)
+
+
+def _holding(folder: Path | None, name: str) -> Path | None:
+    """The folder with the newer `name`: `folder`, or its folder of the same stem."""
+    files = [] if folder is None else [folder / name, folder / Path(name).stem / name]
+    found = [file for file in files if file.is_file()]
+    return max(found, key=lambda file: file.stat().st_mtime).parent if found else None
+
+
+def _opening(placement: Placement) -> str:
+    return (
+        markup.paragraph(placement_view.headline(placement))
+        + page.key_figures(placement_view.key_figures(placement))
+        + markup.remarks(warnings=placement.warnings)
+    )
+
+
+def _placement_sections(placement: Placement) -> dict[str, str]:
+    def plots(*kinds: str) -> str:
+        return page.plots(*(partial(placement.plot, kind) for kind in kinds))
+
+    servers = placement_view.server_frame(placement)
+    for quantity, unit, scale in ("seconds", "ms", 1e3), ("bytes", "MB", 1e-6):
+        for column in servers.columns[servers.columns.str.endswith(quantity)]:
+            servers[column] *= scale
+        name = "compute" if quantity == "seconds" else "memory"
+        titles = {quantity: f"{name} ({unit})", f"max_{quantity}": f"max {name} ({unit})"}
+        servers = servers.rename(columns=titles)
+    return {
+        "Map": plots("map", "traffic"),
+        "Cost": plots("cost", "convergence") + markup.table(placement.to_frame("cost")),
+        "Servers": page.plots(partial(placement.plot, "load"), partial(placement.fleet.plot, "map"))
+        + markup.table(servers.sort_values("vertices", ascending=False, kind="stable")),
+        "Where the numbers came from": markup.table(placement.to_frame("parameters"))
+        + markup.remarks(placement.summary()["notes"]),
+        "Profiles": _profiles(placement),
+    }
+
+
+def _profiles(placement: Placement) -> str:
+    profiles = list(dict.fromkeys(placement.fleet.profiles))
+    parts = [page.plots(partial(placement.fleet.plot, "speed"))] if len(profiles) > 1 else []
+    for profile in profiles[:MOST_PROFILES]:
+        kinds = ("time", "accuracy") if profile.samples else ("time",)
+        parts += profile_view.html(profile), page.plots(*(partial(profile.plot, k) for k in kinds))
+    if len(profiles) > MOST_PROFILES:
+        parts.append(markup.paragraph(f"These are {MOST_PROFILES} of {len(profiles)} profiles."))
+    return "".join(parts)
+
+
+def _run_section(folder: Path, placement: Placement | None) -> str:
+    run = Run.load(folder)
+    if placement is not None:
+        from edgeglad.runtime.shards import placement_digest  # imports torch
+
+        if run.placement_digest != placement_digest(placement):
+            stale = "The saved run is of another placement, and is left out. Run this one again."
+            return markup.remarks(warnings=[stale])
+    return (
+        markup.paragraph(run_view.headline(run))
+        + markup.remarks(run.notes, run.warnings)
+        + page.plots(partial(run.plot, "time"))
+        + markup.table(run.to_frame("servers"))
+    )
+
+
+def _replay_section(folder: Path) -> str:
+    summary = read_json(folder / "replay.json", "replay", REPLAY_VERSION)
+    with damage_reported(folder, "replay"):
+        numbers = dict.fromkeys(("slot", *replay_view.PLOTS), float)
+        slots = pd.read_csv(folder / "slots.csv", dtype=numbers)
+        draws = (
+            partial(replay_view.draw_slots, kind, slots, summary["unit"])
+            for kind in replay_view.PLOTS
+        )
+        return replay_view.describe(summary) + page.plots(*draws)

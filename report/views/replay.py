@@ -1,0 +1,100 @@
+"""How a `Replay` is shown. The report draws the same from the table that a replay saved."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from edgeglad.data.display import View
+from edgeglad.placement.tracking.replaying import Replay
+from edgeglad.report import drawing, markup
+
+PLOTS = ("cost", "migrations", "seconds", "links")
+_GLOBAL_ACTIONS = ("glad-s", "global")
+
+
+def slot_frame(replay: Replay) -> pd.DataFrame:
+    frames = [
+        pd.DataFrame(
+            {
+                "slot": range(len(replay.links)),
+                **({"time": replay.times} if replay.times else {}),
+                "links": replay.links,
+                "policy": policy,
+                "cost": replay.cost[policy],
+                "migrations": replay.migrations[policy],
+                "migration_cost": replay.migration_cost[policy],
+                "seconds": replay.seconds[policy],
+                "action": replay.actions[policy],
+            }
+        )
+        for policy in replay.policies
+    ]
+    return pd.concat(frames, ignore_index=True)
+
+
+def policy_frame(summary: dict) -> pd.DataFrame:
+    """From `Replay.summary`."""
+    columns = ["mean_cost", "last_cost", "migrations", "migration_cost", "seconds"]
+    rows = {
+        policy: {column: totals[column] for column in columns}
+        | {"global_solves": sum(totals["actions"].get(each, 0) for each in _GLOBAL_ACTIONS)}
+        for policy, totals in summary["policies"].items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
+
+
+def draw_slots(kind: str, slots: pd.DataFrame, unit: str, ax: Axes) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    if kind == "links":
+        ax.plot(slots.groupby("slot")["links"].first(), color=drawing.COLOURS[0])
+        drawing.plain_y_axis(ax)
+        drawing.finish(ax, "Links over time", "time slot", "links")
+        return
+    title, axis = {
+        "cost": ("Cost over time", "cost" if unit == "cost" else f"cost ({drawing.label(unit)})"),
+        "migrations": ("Migrations", "vertices moved so far"),
+        "seconds": ("Scheduling overhead", "time spent on updates so far (s)"),
+    }[kind]
+    solved = []
+    for index, (policy, rows) in enumerate(slots.groupby("policy", sort=False)):
+        values = rows[kind] if kind == "cost" else rows[kind].cumsum()
+        ax.plot(rows["slot"], values, label=drawing.label(policy), **drawing.series_style(index))
+        if policy != "glad-s":
+            solved.append(rows[rows["action"].isin(_GLOBAL_ACTIONS)])
+    if kind == "cost" and any(len(rows) for rows in solved):
+        points = pd.concat(solved)
+        marks = {"marker": "v", "zorder": 3, "lw": 0, "label": "a global solve"}
+        ax.scatter(points["slot"], points["cost"], 14, drawing.INK, **marks)
+    drawing.plain_y_axis(ax)
+    drawing.finish(ax, title, "time slot", axis)
+    drawing.legend(ax, 4)
+
+
+def _draw(kind: str, replay: Replay, ax: Axes) -> None:
+    draw_slots(kind, slot_frame(replay), replay.unit, ax)
+
+
+def describe(summary: dict) -> str:
+    """HTML from `Replay.summary`."""
+    text = (
+        f"{markup.counted(summary['slots'], 'slot')}, from {summary['first_links']:,} to "
+        f"{summary['last_links']:,} links."
+    )
+    if summary["unit"] != "cost":
+        text += f" Costs are in {summary['unit']}."
+    return (
+        markup.paragraph(text, "Replay:")
+        + markup.table(policy_frame(summary))
+        + markup.remarks(summary["notes"], summary["warnings"])
+    )
+
+
+VIEW = View(
+    lambda replay: describe(replay.summary()),
+    {"slots": slot_frame, "policies": lambda replay: policy_frame(replay.summary())},
+    {kind: partial(_draw, kind) for kind in PLOTS},
+)

@@ -1,0 +1,135 @@
+import io
+import subprocess
+import sys
+from dataclasses import replace
+from importlib.metadata import entry_points
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pytest
+from workers import run_in_threads, scattered
+
+from edgeglad.data import InputError, Server, as_graph, generate
+from edgeglad.data.random_process import random_changes
+from edgeglad.models import ModelSpec
+from edgeglad.placement import place, trade_off
+from edgeglad.placement.tracking.replaying import replay
+from edgeglad.profiler import Validation, default_profile, enter_profile
+from edgeglad.profiler.samples import Sample
+from edgeglad.report.maps import _colours_apart
+
+VIEWS = {entry.name: entry.load() for entry in entry_points(group="edgeglad.views")}
+NAME = "<i>$a_b$"
+pytestmark = pytest.mark.filterwarnings("ignore:Glyph")
+
+
+def drawn_text(ax):
+    """The text that a reader sees. A formula would come out in pieces."""
+    svg = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        ax.figure.savefig(svg, format="svg")
+    return {each.text for each in ElementTree.fromstring(svg.getvalue()).iterfind(".//{*}text")}
+
+
+@pytest.fixture(scope="module")
+def examples(awkward):
+    samples = tuple(Sample("gcn", (52, 16, 2), n, 4 * n, 0, n * 1e-6) for n in (10, 100, 1000))
+    profile = replace(default_profile(), name=NAME, samples=samples, notes=(NAME,))
+    small = generate("yelp", vertices=60)
+    return {
+        "Placement": awkward.with_assignment(awkward.assignment),
+        "Fleet": replace(awkward.fleet, profiles=(profile,) * len(awkward.fleet)),
+        "Profile": profile,
+        "Validation": Validation(profile, NAME, samples, 1.0),
+        "Replay": replay(awkward, random_changes(awkward.graph, 4), ("none", "greedy")),
+        "TradeOff": trade_off(small, 2, (1.5, np.inf)),
+        "Run": run_in_threads(scattered()),
+    }
+
+
+@pytest.mark.parametrize("name", VIEWS)
+def test_every_view_has_tables_labelled_plots_and_escaped_html(name, examples):
+    example, view = examples[name], VIEWS[name]
+    for kind in view.frames:
+        assert len(example.to_frame(kind))
+    for kind in view.plots:
+        ax = example.plot(kind)
+        assert ax.has_data() and ax.get_title("left") and ax.get_xlabel() in drawn_text(ax)
+    tags = {
+        each.tag
+        for each in ElementTree.fromstring(example._repr_html_().replace("\x01", "")).iter()
+    }
+    assert "table" in tags and not tags & {"i", "script", "img"}
+
+
+def test_names_are_drawn_as_they_are(awkward):
+    assert {"<script>", "$a_b$", r"$\nosuch$", "_hidden"} <= drawn_text(awkward.plot("load"))
+
+
+def test_cost_bars_are_the_parts_of_each_method(awkward):
+    upload, compute, traffic, upkeep = awkward.plot("cost").containers
+    costs = [awkward.cost, awkward.baselines["greedy"], awkward.baselines["random"]]
+    assert [bar.get_width() for bar in traffic] == pytest.approx([c.traffic for c in costs])
+    ends = [bar.get_x() + bar.get_width() for bar in upkeep]
+    assert ends == pytest.approx([cost.total for cost in costs])
+
+
+def test_load_is_the_share_of_each_limit():
+    servers = [Server("a", max_vertices=10), Server("b", max_vertices=4), Server("c")]
+    placement = place([(0, 1), (1, 2), (2, 3), (3, 4)], servers).with_assignment([0, 1, 1, 1, 2])
+    ax = placement.plot("load")
+    assert [each.get_text() for each in ax.get_yticklabels()] == ["b", "a", "c"]
+    assert ax.collections[0].get_offsets().tolist() == [[75, 0], [10, 1]]
+
+
+def test_the_frame_is_in_the_users_ids():
+    placement = place([("NAN", "b"), ("b", "c")], 2).with_assignment([1, 0, 1])
+    assert placement.to_frame()["server"].to_dict() == placement.server_of
+    assert placement.to_frame("servers")["vertices"].to_dict() == {"s0": 1, "s1": 2}
+
+
+@pytest.mark.parametrize(("clients", "sites"), [(0, 0), (0, 1), (1, 0), (1, 1)])
+@pytest.mark.parametrize("count", [1, 3])
+def test_the_map_has_every_client_whatever_positions_are_known(clients, sites, count):
+    graph = as_graph([(0, 1), (1, 2)], {0: (0, 0), 1: (1, 1), 2: (5, 1)} if clients else None)
+    servers = [Server(f"s{i}", (i, 0) if sites else None) for i in range(count)]
+    ax = place(graph, servers, method="greedy").plot()
+    assert np.isfinite(ax.collections[0].get_offsets()).all(axis=1).sum() == 3
+    assert "s0" in drawn_text(ax)
+
+
+def test_a_map_across_longitude_180_stays_in_one_piece():
+    graph = replace(as_graph([(0, 1)]), positions=[(-17, 179.5), (-17, -179.5)], geographic=True)
+    ax = place(graph, 2).plot()
+    assert np.ptp(ax.collections[0].get_offsets()[:, 0]) == pytest.approx(1)
+
+
+def test_neighbouring_servers_differ_in_colour():
+    sites = np.array([(x, y) for x in range(8) for y in range(8)], dtype=float)
+    colours = _colours_apart(sites, np.ones(64)).reshape(8, 8, 4)
+    assert (colours[1:] != colours[:-1]).any(axis=2).all()
+    assert (colours[:, 1:] != colours[:, :-1]).any(axis=2).all()
+
+
+def test_a_profiles_curve_is_its_prediction():
+    (line,) = enter_profile(0, 0, 1e-6, models="gcn").plot().lines
+    outputs = sum(ModelSpec().widths[1:])
+    assert line.get_ydata() == pytest.approx(line.get_xdata() * outputs * 1e-3)
+
+
+def test_a_refused_plot_says_why_and_leaves_no_figure(awkward):
+    with pytest.raises(InputError, match="Choose from map, cost"):
+        awkward.plot("pie")
+    with pytest.raises(InputError, match="holds no timings"):
+        default_profile().plot("accuracy")
+    assert not matplotlib.pyplot.get_fignums()
+
+
+def test_a_display_needs_neither_an_import_of_report_nor_torch():
+    code = (
+        "import sys; from edgeglad.profiler import default_profile; "
+        "assert 'matplotlib' not in sys.modules; "
+        "assert '<table>' in default_profile()._repr_html_(); assert 'torch' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
