@@ -29,8 +29,7 @@ from edgeglad.data import (
     random_changes,
     read_events,
 )
-from edgeglad.placement import Problem, Tracker, place, solve
-from edgeglad.placement.tracking.replaying import replay
+from edgeglad.placement import Problem, Tracker, place, replay, solve
 
 SERVERS = 10
 STAND_INS = {"roads": (20_000, 26_000), "friends": (50_000, 200_000)}

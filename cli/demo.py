@@ -47,7 +47,8 @@ def demo(
         report = write_report(out)
     say(f"Profiled {profile.name}. The paper's coefficients, in nanoseconds:")
     greek = ("alpha", "beta", "gamma")
-    papers = {model: profile.fit(model).paper.coefficients for model in profile.models}
+    forms = {model: profile.fit(model).paper for model in profile.models}
+    papers = {model: form.coefficients for model, form in forms.items() if form}
     print_table(
         ("model", *greek),
         [

@@ -38,6 +38,11 @@ def point_style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
 
 
+def bar_style(index: int) -> dict[str, Any]:
+    hatch = ("", "///")[index % 2]
+    return {"color": COLOURS[index % len(COLOURS)], "hatch": hatch, "ec": "white", "lw": 0}
+
+
 def finish(ax: Axes, title: str, x: str, y: str, grid: Any = "both") -> None:
     ax.set_title(title, loc="left", fontsize="medium", fontweight="bold", wrap=True)
     ax.set(xlabel=x, ylabel=y, axisbelow=True)

@@ -23,16 +23,16 @@ _CLAIMED = 2  # added to `side` while a batch of removals is being checked
 
 
 @step
-def _find(adjacency: Adjacency, first: int, second: int) -> int:
+def _find(adjacency: Adjacency, first: int, second: int) -> np.int64:
     """An unclaimed arc of a link between the two, in that direction if there is one; or -1."""
     start, stop = adjacency.start, adjacency.stop
     vertex, other, wanted = first, second, 0
     if stop[second] - start[second] < stop[first] - start[first]:
         vertex, other, wanted = second, first, 1
-    found = -1
+    found = np.int64(-1)
     for arc in range(start[vertex], stop[vertex]):
         if adjacency.head[arc] == other and adjacency.side[arc] < _CLAIMED:
-            found = arc
+            found = np.int64(arc)
             if adjacency.side[arc] == wanted:
                 break
     return found
@@ -57,7 +57,7 @@ def first_missing(adjacency: Adjacency, links: np.ndarray, claimed: np.ndarray) 
 
 
 @inlined
-def _copy_arc(adjacency: Adjacency, source: int, target: int) -> None:
+def _copy_arc(adjacency: Adjacency, source: int, target: int | np.int64) -> None:
     adjacency.head[target] = adjacency.head[source]
     adjacency.weight[target] = adjacency.weight[source]
     adjacency.side[target] = adjacency.side[source]
@@ -69,7 +69,7 @@ def _copy_arc(adjacency: Adjacency, source: int, target: int) -> None:
 def remove_links(adjacency: Adjacency, costs: Costs, layout: Layout, links: np.ndarray) -> None:
     for row in range(len(links)):
         arc = _find(adjacency, links[row, 0], links[row, 1])
-        back = int(adjacency.twin[arc])
+        back = np.int64(adjacency.twin[arc])
         vertex, other = adjacency.head[back], adjacency.head[arc]
         price = costs.price[adjacency.side[arc], layout.server[vertex], layout.server[other]]
         cost = adjacency.weight[arc] * price

@@ -16,6 +16,7 @@ from edgeglad.placement.solvers.closing import close_servers
 from edgeglad.placement.solvers.exact import exact, variable_count
 from edgeglad.placement.solvers.expansion import expand
 from edgeglad.placement.solvers.limited import anneal_repeatedly, rank
+from edgeglad.placement.solvers.second_opinion import second_opinion
 
 # Where the search finds nothing valid, a problem this small is settled exactly.
 SMALL_VARIABLES = 20_000
@@ -26,6 +27,8 @@ def auto(problem: Problem, search: Search) -> np.ndarray:
     require_room(problem)
     if problem.server_cost is None:
         found = _place(problem, search)
+        if search.initial is None and not problem.restricted:
+            found = second_opinion(problem, search, found)
     else:
         found = close_servers(problem, search, _place)
         if problem.limits or problem.traffic == "halo":

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from edgeglad.placement.kernels.prices import cheapest_servers
 from edgeglad.placement.problem import Problem
 from edgeglad.placement.search import Search
 
 
 def greedy(problem: Problem, search: Search) -> np.ndarray:
     """Each vertex on the server where its own cost is least, whatever its links cost."""
-    return problem.vertex_cost.argmin(axis=1)
+    return cheapest_servers(problem.vertex_cost)
 
 
 def random(problem: Problem, search: Search) -> np.ndarray:

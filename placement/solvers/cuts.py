@@ -10,6 +10,7 @@ from edgeglad.placement.kernels.adjacency import Adjacency, build_adjacency, fro
 from edgeglad.placement.kernels.layout import CLOCK, Costs, Layout, new_layout, settle, survey
 from edgeglad.placement.kernels.moves import make_moves
 from edgeglad.placement.kernels.network import ANY, WORK, Network, new_network
+from edgeglad.placement.kernels.prices import cheapest_servers
 from edgeglad.placement.problem import Problem
 from edgeglad.placement.search import Search
 
@@ -72,7 +73,7 @@ class Cuts:
         """Begin at `start`, or with each vertex on its cheapest server."""
         adjacency = build_adjacency(problem.vertex_count, problem.links, problem.link_weight)
         costs = kernel_costs(problem.vertex_cost, finite_prices(problem))
-        cheapest = problem.vertex_cost.argmin(axis=1)
+        cheapest = cheapest_servers(problem.vertex_cost)
         layout = new_layout(cheapest if start is None else start)
         network = new_network(problem.vertex_count, len(adjacency.head))
         cost, floor = survey(adjacency, costs, layout, cheapest)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edgeglad.placement.kernels.prices import cheapest_servers
 from edgeglad.placement.problem import Problem
 from edgeglad.placement.search import Search
 from edgeglad.placement.solvers.annealer import Annealer
@@ -45,7 +46,7 @@ def anneal_repeatedly(problem: Problem, search: Search, starts: Iterable[np.ndar
     if problem.server_count == 1:
         return best
     annealer, rng = Annealer(problem, search), search.rng
-    nearest = problem.vertex_cost.argmin(axis=1)
+    nearest = cheapest_servers(problem.vertex_cost)
     other, idle = best, 0
     warm = search.initial is not None or (problem.traffic == "halo" and not standing.fault)
     for turn, steps in enumerate(_budgets(problem, search, annealer.counts_halo), start=warm):
@@ -73,7 +74,7 @@ def _budgets(problem: Problem, search: Search, counts_halo: bool) -> Iterator[fl
     slowness = (
         (10 + problem.server_count) / 30 * (1 + counts_halo * len(problem.links) / vertices / 4)
     )
-    total = min(10_000 * vertices, 14e6 + 400 * vertices, 60e6 + 40 * vertices) / max(slowness, 1)
+    total = min(10_000 * vertices, 12e6 + 150 * vertices, 60e6 + 40 * vertices) / max(slowness, 1)
     total *= search.effort
     anneals = int(np.clip(total / vertices / 300, 1, MOST_ANNEALS))
     anneals = min(anneals, max(2, int(20_000 / vertices)))

@@ -24,7 +24,8 @@ class Memory:
     cost: float = 0.0  # after the last update
     drift: float = 0.0  # glad-a: the bound, summed since the last global solve
     changes: float = 0.0  # auto: links and vertices changed since the start
-    credit: float = 0.0  # auto: work that changes have earned and global moves not yet spent
+    credit: float = 0.0  # auto, under limits: the changes since the last global solve
     last_tried: list[float] = field(default_factory=list)  # auto: `changes` at each server's turn
     promise: list[float] = field(default_factory=list)  # auto: its gain for each change since
+    work: list[float] = field(default_factory=list)  # auto: the arcs that its last turn read
     waiting: bool = False  # whether the budget of moves held back a gain

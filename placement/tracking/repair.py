@@ -1,4 +1,4 @@
-"""The default policy: repair outwards from what changed, and go global when it is due."""
+"""The default policy: repair outwards from what changed, and go global when that pays."""
 
 from __future__ import annotations
 
@@ -8,62 +8,70 @@ from edgeglad.placement.kernels import editing
 from edgeglad.placement.kernels.moves import EVERYWHERE
 from edgeglad.placement.search import Search
 from edgeglad.placement.solvers.auto import auto as solve_auto
-from edgeglad.placement.solvers.cuts import expansions
+from edgeglad.placement.solvers.cuts import Cuts, expansions
 from edgeglad.placement.tracking.batch import Applied
 from edgeglad.placement.tracking.policy import Memory, Options
 from edgeglad.placement.tracking.restricted import repair_restricted
 from edgeglad.placement.tracking.state import State
 
+TOLERANCE = 5e-4  # of the cost: how much may be expected of global moves that are not yet made
 HUB_LINKS = 4  # a vertex with more links seldom follows one neighbour
-WORK_PER_CHANGE = 50.0  # arcs that global moves may read, for each link or vertex changed
-LARGE_CHANGE = 0.25  # of the vertices and links: solving anew is then quicker
+# The next four are shares of the graph's vertices and links that have changed.
+SMALL_CHANGE = 0.002  # beyond it, cuts from the changes read about as much as global ones
+FIRST_LOOK = 0.01  # with nothing learnt yet, global moves begin here
+LONGEST_WAIT = 0.2  # a server is expanded again by then, however little it gained before
+LARGE_CHANGE = 0.25  # in one update: solving anew is then quicker
+TINY_WORK = 5_000  # arcs: reading this many takes less than the rest of an update
 
 
 def auto(state: State, applied: Applied, options: Options, memory: Memory, search: Search) -> str:
     memory.changes += applied.size
-    whole = state.graph.count + state.link_count
+    whole, servers = state.graph.count + state.link_count, len(state.prices)
     upheaval = applied.servers_changed or applied.size > LARGE_CHANGE * whole
     if state.restricted or state.forbids_pairs:
         return repair_restricted(state, applied, memory, search, upheaval or memory.waiting)
-    if upheaval or memory.waiting:
+    if upheaval or memory.waiting or (applied.size and whole * servers <= TINY_WORK):
         search.initial = state.assignment
         state.adopt(solve_auto(state.problem(as_searched=True), search))
         return "global"
-    _repair_nearby(state)
-    return "global" if _expand_where_due(state, applied, memory) else "local"
-
-
-def _repair_nearby(state: State) -> None:
-    """Expand every server from the changes, and then from whatever those moves changed."""
     cuts = state.cuts
-    editing.mark_neighbours(cuts.adjacency, cuts.layout, HUB_LINKS)
-    moves = expansions(np.arange(len(state.prices)))
-    cuts.move(moves)
+    _settle(cuts, 0)
+    if applied.size <= SMALL_CHANGE * whole:
+        editing.mark_neighbours(cuts.adjacency, cuts.layout, HUB_LINKS)
+        cuts.move(expansions(np.arange(servers)))
+    return "global" if _expand_where_due(cuts, memory, whole, servers) else "local"
 
 
-def _expand_where_due(state: State, applied: Applied, memory: Memory) -> bool:
-    """Spend the work that changes have earned on full expansions, the most promising first.
+def _settle(cuts: Cuts, since: int) -> None:
+    """Move single vertices, from what changed `since` and then from what that changed."""
+    while cuts.settle(since):
+        since = cuts.clock
 
-    Only these find a large group that gains by moving together. Since changes pay for them,
-    work stays in proportion to the changes over time.
+
+def _expand_where_due(cuts: Cuts, memory: Memory, whole: int, servers: int) -> bool:
+    """Make full expansions until what the others promise is within the tolerance.
+
+    Only these find a large group that gains by moving together. Each server's last gains tell
+    how much a change adds to its next one, so the work follows the changes over time.
     """
-    servers, cuts = len(state.prices), state.cuts
+    allowed = TOLERANCE * abs(memory.cost)
     if len(memory.promise) != servers:
-        memory.last_tried, memory.promise = [0.0] * servers, [0.0] * servers
-    # The first expansion is due once it could read the whole graph.
-    reserve = state.graph.count + state.link_count
-    memory.credit = min(memory.credit + WORK_PER_CHANGE * applied.size, servers * reserve)
-    tried = 0
-    while memory.credit >= reserve and tried < servers:
+        memory.last_tried, memory.work = [memory.changes] * servers, [1.0] * servers
+        memory.promise = [allowed / (servers * FIRST_LOOK * whole)] * servers
+    for tried in range(servers):
         waited = memory.changes - np.array(memory.last_tried)
-        promise = np.array(memory.promise)
-        target = int((waited * (promise + (promise.mean() or 1.0) / 2)).argmax())
-        if not waited[target]:
-            break
-        cuts.work = 0
+        expected = waited * memory.promise
+        if waited.max() > LONGEST_WAIT * whole:
+            target = int(waited.argmax())
+        elif expected.sum() > allowed:
+            # The mean loss is least when a server's wait goes as the root of work over promise.
+            target = int((expected * waited / memory.work).argmax())
+        else:
+            return tried > 0
+        cuts.work, since = 0, cuts.clock
         gain = cuts.move(expansions(np.array([target])), np.array([EVERYWHERE]))[0]
-        memory.credit -= cuts.work
-        memory.promise[target] = float(promise[target] + gain / waited[target]) / 2
-        memory.last_tried[target] = memory.changes
-        tried += 1
-    return tried > 0
+        _settle(cuts, since)
+        rate = float(gain / waited[target])
+        memory.promise[target] = max(rate, (memory.promise[target] + rate) / 2)
+        memory.work[target], memory.last_tried[target] = cuts.work + 1.0, memory.changes
+    return True

@@ -55,8 +55,7 @@ class Chart:
             if self.style == "bars":
                 width = 0.84 / len(groups)
                 at = np.arange(len(x)) + (index - (len(groups) - 1) / 2) * width
-                hatch = {"hatch": ("", "///")[index % 2], "ec": "white", "lw": 0}
-                ax.bar(at, mean, width, yerr=spread, color=look["color"], label=text, **hatch)
+                ax.bar(at, mean, width, yerr=spread, label=text, **drawing.bar_style(index))
                 ax.set_xticks(range(len(x)), x)
             elif self.style == "steps":
                 ax.step(x, mean, where="post", label=text, **look)

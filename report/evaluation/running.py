@@ -85,7 +85,8 @@ def evaluate(
         if repetitions > 1
         else f"One repetition, with seed {seed}, so there is no spread.",
     ]
-    warnings = [warning for each in (*graphs.values(), i7, xeon) for warning in each.warnings]
+    warnings = [warning for graph in graphs.values() for warning in graph.warnings]
+    warnings += [*i7.warnings, *xeon.warnings]
     origins = dict.fromkeys(each.origin.replace("scaled", "estimated") for each in (i7, xeon))
     result = Evaluation(
         tables, tuple(notes), tuple(dict.fromkeys(warnings)), labels, " and ".join(origins)

@@ -22,7 +22,7 @@ def server_frame(fleet: Fleet) -> pd.DataFrame:
     axes = ("lat", "lon") if fleet.network.geographic else ("x", "y")
     rows = []
     for server, profile in zip(fleet.network.servers, fleet.profiles, strict=True):
-        row = {"server": server.name, "profile": profile.name, "origin": profile.origin}
+        row: dict[str, object] = {"server": server.name, "profile": profile.name, "origin": profile.origin}
         row |= dict(zip(axes, server.position or (), strict=False))
         rest = asdict(server).items()
         rows.append(row | {k: v for k, v in rest if k not in ("name", "profile", "position")})
@@ -38,8 +38,7 @@ def draw_speed(fleet: Fleet, ax: Axes) -> None:
             for each in profiles
         ]
         rows = np.arange(len(profiles)) + (index - 1) * 0.26
-        style = {"color": drawing.COLOURS[index], "hatch": ("", "///", "")[index], "ec": "white"}
-        ax.barh(rows, milliseconds, 0.26, lw=0, label=model, **style)
+        ax.barh(rows, milliseconds, 0.26, label=model, **drawing.bar_style(index))
     drawing.name_rows(ax, [each.name for each in profiles], lines=1 + (len(profiles) <= 8))
     origins = ", ".join(dict.fromkeys(each.origin for each in profiles))
     axis = f"predicted time for {_VERTICES:,} vertices (ms)"

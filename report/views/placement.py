@@ -92,8 +92,9 @@ def draw_load(placement: Placement, ax: Axes) -> None:
         size = 28 if len(order) <= drawing.MOST_NAMED_BARS else 9
         for index, (quantity, share) in enumerate(shares.items()):
             limited = np.isfinite(placement.limits[quantity][order])
-            style = drawing.point_style(index) | {"label": _QUANTITIES[quantity], "clip_on": False}
-            ax.scatter(share[order][limited], rows[limited], size, zorder=3, **style)
+            style = drawing.point_style(index)
+            style.update(label=_QUANTITIES[quantity], clip_on=False, zorder=3)
+            ax.scatter(share[order][limited], rows[limited], size, **style)
         ax.axvline(100, color=INK, linestyle="--", lw=1, label="limit")
         ax.set_xlim(0, max(100, tightest.max()) * 1.05)
         legend(ax, 4)

@@ -67,8 +67,8 @@ def draw_slots(kind: str, slots: pd.DataFrame, unit: str, ax: Axes) -> None:
             solved.append(rows[rows["action"].isin(_GLOBAL_ACTIONS)])
     if kind == "cost" and any(len(rows) for rows in solved):
         points = pd.concat(solved)
-        marks = {"marker": "v", "zorder": 3, "lw": 0, "label": "a global solve"}
-        ax.scatter(points["slot"], points["cost"], 14, drawing.INK, **marks)
+        slot, cost = points["slot"], points["cost"]
+        ax.scatter(slot, cost, 14, drawing.INK, marker="v", zorder=3, lw=0, label="a global solve")
     drawing.plain_y_axis(ax)
     drawing.finish(ax, title, "time slot", axis)
     drawing.legend(ax, 4)

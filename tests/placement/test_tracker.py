@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from brute import random_problem
 
-from edgeglad.data import Graph, InputError, Server, generate
-from edgeglad.placement import InfeasibleError, Problem, Tracker, place, solve
+from edgeglad.data import Graph, InputError, Server, generate, random_changes
+from edgeglad.placement import CostSettings, InfeasibleError, Problem, Tracker, place, solve
 from edgeglad.profiler import enter_profile
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -63,6 +63,32 @@ def test_auto_stays_near_a_fresh_solve():
         gone, links[rows] = links[rows], np.c_[first, (first + rng.integers(1, 2000, 30)) % 2000]
         update = tracker.update(links[rows], gone)
         assert update.cost.total <= 1.005 * solve(tracker.problem).cost.total
+
+
+@pytest.mark.parametrize("share", [0.001, 0.02])
+def test_resuming_keeps_the_schedule_of_global_moves(tmp_path, share):
+    start = place(generate("random", vertices=2000), 6, costs=CostSettings(traffic_weight=5))
+    stream = [each.arguments() for each in random_changes(start, 40, share=share)]
+    tracker = Tracker(start)
+    for changes in stream[:15]:
+        tracker.update(**changes)
+    tracker.save(tmp_path)
+    resumed, actions = Tracker.load(tmp_path), set()
+    for changes in stream[15:]:
+        kept, again = tracker.update(**changes), resumed.update(**changes)
+        assert (again.action, again.migrations) == (kept.action, kept.migrations)
+        fresh = tracker.problem.evaluate(kept.assignment).total
+        assert kept.cost.total == pytest.approx(fresh, rel=1e-12)
+        actions.add(kept.action)
+    assert "global" in actions or share < 0.01
+
+
+def test_a_small_change_moves_a_pair_that_no_single_move_would():
+    own = np.tile([0.0, 100.0], (3000, 1))
+    own[1:3] = 1, 0
+    tracker = Tracker(Problem.from_arrays(own, [[0, 1], [1, 2]], PRICE))
+    update = tracker.update(remove_links=[(0, 1)])
+    assert (update.action, update.migrations) == ("local", [(1, 0, 1), (2, 0, 1)])
 
 
 def test_arrays_do_not_grow_while_the_graph_keeps_its_size():
