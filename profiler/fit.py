@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,7 +14,7 @@ from edgeglad.data.files import PathLike
 from edgeglad.profiler.forms import Accuracy, Coefficient, Fit, Form, unit_of, workloads_of
 from edgeglad.profiler.predictor import Predictor
 from edgeglad.profiler.profile import Profile, as_profile
-from edgeglad.profiler.samples import QUANTITIES, Quantity, Sample
+from edgeglad.profiler.samples import QUANTITIES, OperatorSample, Quantity, Sample
 from edgeglad.profiler.terms import MEMORY_TERMS, PAPER_TERMS, WORK_TERMS, count_terms
 
 FEWEST_SAMPLES = 6
@@ -20,10 +22,14 @@ SAMPLES_FOR_ALL_TERMS = 50
 FOLDS = 5
 RESAMPLES = 100
 _GUIDE_WEIGHT = 0.2
+_MOST_FIXED_SHARE = 1 / 3
+_LARGE_PRODUCT = 2_000_000  # multiply-adds; a smaller one takes little more than the call
 _LEAST_ANGLE = 0.01  # radians between two terms' columns, below which noise decides their split
 
 
-def fit_samples(samples: Sequence[Sample]) -> dict[str, dict[Quantity, Fit]]:
+def fit_samples(
+    samples: Sequence[Sample], operators: Sequence[OperatorSample] = ()
+) -> dict[str, dict[Quantity, Fit]]:
     """Fit each model. Seconds must succeed; joules and bytes are fitted if their samples allow."""
     fits: dict[str, dict[Quantity, Fit]] = {}
     samples = [sample for sample in samples if sample.source != "observed"]
@@ -33,7 +39,8 @@ def fit_samples(samples: Sequence[Sample]) -> dict[str, dict[Quantity, Fit]]:
             usable = [s for s in samples if s.model == model and s.value(quantity)]
             if not (problem := why_not_fit(usable, quantity)):
                 unmetered = [s for s in samples if s.model == model and not s.joules]
-                fits[model][quantity] = _fit_quantity(usable, quantity, unmetered)
+                product = _product_seconds([each for each in operators if each.model == model])
+                fits[model][quantity] = _fit_quantity(usable, quantity, unmetered, product)
             elif quantity == "seconds":
                 raise InputError(f"Cannot fit {model}: {problem}")
     return fits
@@ -42,7 +49,7 @@ def fit_samples(samples: Sequence[Sample]) -> dict[str, dict[Quantity, Fit]]:
 def refit(profile: Profile | PathLike) -> Profile:
     """Fit a profile's stored samples again, with this version's terms. Nothing is measured."""
     profile = as_profile(profile)
-    fits = fit_samples(profile.samples)
+    fits = fit_samples(profile.samples, profile.operators)
     if not fits:
         raise InputError(
             f"The profile {profile.name!r} has no samples to fit. Run `edgeglad profile`."
@@ -78,12 +85,22 @@ def _angle(column: np.ndarray, *others: np.ndarray) -> float:
     return float(np.linalg.norm(rest) / max(float(np.linalg.norm(column)), 1e-300))
 
 
+def _product_seconds(operators: Sequence[OperatorSample]) -> float:
+    """The least that the matrix product took alone, for each unit of beta; 0 if not timed."""
+    timed = ((each.product, each.owned * math.prod(each.widths)) for each in operators)
+    rates = (max(seconds, 0) / work for seconds, work in timed if work >= _LARGE_PRODUCT)
+    return min(rates, default=0.0)
+
+
 def _fit_quantity(
-    samples: Sequence[Sample], quantity: Quantity, unmetered: Sequence[Sample]
+    samples: Sequence[Sample],
+    quantity: Quantity,
+    unmetered: Sequence[Sample],
+    product_seconds: float,
 ) -> Fit:
     if quantity == "bytes":
         return Fit(_fit_form(list(MEMORY_TERMS), samples, quantity, corrected=True))
-    guides = []
+    guides, watts = [], 1.0
     if quantity == "joules":
         # Energy windows are slow, so they are few. Power varies far less than time does, so the
         # other timings at the median power guide the terms that the windows leave open.
@@ -91,8 +108,23 @@ def _fit_quantity(
         guides = [replace(s, joules=watts * s.seconds) for s in unmetered]
     plenty = len(samples) + len(guides) >= SAMPLES_FOR_ALL_TERMS
     names = [name for name, term in WORK_TERMS.items() if plenty or term.core]
-    paper = _fit_form(list(PAPER_TERMS), samples, quantity, corrected=False)
-    return Fit(_fit_form(names, samples, quantity, corrected=True, guides=guides), paper)
+    full = _fit_form(names, samples, quantity, corrected=True, guides=guides)
+    # Both alpha and beta count the input width, and alpha can absorb all of beta.
+    least = np.array([0.0, watts * product_seconds, 0.0])
+    counted = _ruled_by_work(full, samples, quantity)
+    return Fit(full, _fit_form(list(PAPER_TERMS), samples, quantity, counted=counted, least=least))
+
+
+def _ruled_by_work(full: Form, samples: Sequence[Sample], quantity: Quantity) -> np.ndarray | None:
+    """Which samples are mostly work, if those are enough to fit.
+
+    The paper's form has no fixed cost, so tiny shards would push theirs into gamma.
+    """
+    widths, sizes = workloads_of(samples)
+    fixed, whole = (full.evaluate(samples[0].model, widths, each) for each in (0 * sizes, sizes))
+    large = fixed <= _MOST_FIXED_SHARE * whole
+    chosen = list(itertools.compress(samples, large))
+    return None if len(chosen) < 2 * FEWEST_SAMPLES or why_not_fit(chosen, quantity) else large
 
 
 def _fit_form(
@@ -100,9 +132,12 @@ def _fit_form(
     samples: Sequence[Sample],
     quantity: Quantity,
     *,
-    corrected: bool,
+    corrected: bool = False,
     guides: Sequence[Sample] = (),
+    counted: np.ndarray | None = None,
+    least: np.ndarray | None = None,
 ) -> Form:
+    """Only the `counted` samples are fitted, but the held-out error is that of all."""
     model, count = samples[0].model, len(samples)
     widths, sizes = workloads_of([*samples, *guides])
     measured = np.array([sample.value(quantity) for sample in (*samples, *guides)], dtype=float)
@@ -110,8 +145,10 @@ def _fit_form(
     trust = np.where(np.arange(len(measured)) < count, 1.0, _GUIDE_WEIGHT)
 
     def fit(rows: np.ndarray, start: np.ndarray | None = None) -> np.ndarray:
+        if counted is not None and counted[rows].any():
+            rows = rows[counted[rows]]
         rows = np.concatenate([rows, np.arange(count, len(measured))])
-        return robust_fit(relative[rows], trust[rows], start)
+        return robust_fit(relative[rows], trust[rows], start, least)
 
     values = fit(np.arange(count))
 
@@ -139,9 +176,12 @@ def _fit_form(
 
 
 def robust_fit(
-    relative: np.ndarray, trust: np.ndarray, start: np.ndarray | None = None
+    relative: np.ndarray,
+    trust: np.ndarray,
+    start: np.ndarray | None = None,
+    least: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Non-negative x that brings `relative @ x` near 1, where each row is terms over measured.
+    """x of at least `least`, or 0, that brings `relative @ x` near 1; a row is terms over measured.
 
     Gauss-Newton on the log of predicted over measured, so that large and small workloads, and
     errors of either sign, count alike. Cauchy weights take the pull out of outliers.
@@ -154,6 +194,7 @@ def robust_fit(
     scale = ordered[np.minimum((count + zeros) // 2, count - 1), np.arange(terms)]
     scale[scale == 0] = 1
     design = relative / scale
+    floor = np.zeros(terms) if least is None else least * scale
     # A slight ridge shares the cost between terms that the samples cannot tell apart.
     ridge = 1e-3 * np.eye(terms)
     values = np.ones(terms) / np.median(design.sum(axis=1)) if start is None else start * scale
@@ -164,5 +205,5 @@ def robust_fit(
         weight = trust / np.sqrt(1 + (residual / (3 * spread)) ** 2)
         rows = np.vstack([design * (weight / ratio)[:, None], ridge])
         target = np.concatenate([weight * (1 - np.clip(residual, -2, 0.8)), np.zeros(terms)])
-        values = nnls(rows, target, maxiter=30 * (count + terms))[0]
+        values = floor + nnls(rows, target - rows @ floor, maxiter=30 * (count + terms))[0]
     return values / scale

@@ -90,7 +90,7 @@ def profile_machine(
             bench.machine["no_energy"] = str(error)
 
     progress("Fitting", 0.0)
-    fits = fit_samples(list(samples.values()))
+    fits = fit_samples(list(samples.values()), operators)
     progress("Fitting", 1.0)
     if "energy_sensor" in bench.machine and not all("joules" in each for each in fits.values()):
         bench.machine.setdefault("no_energy", "too few windows drew more than the idle power")

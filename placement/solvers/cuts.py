@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,14 +46,15 @@ def expansions(targets: np.ndarray) -> np.ndarray:
     return moves
 
 
-def swaps(pairs: np.ndarray) -> np.ndarray:
+def swaps(pairs: Iterable[tuple[int, int]]) -> np.ndarray:
     """Two moves for each pair (i, j), which together find the best split of their vertices.
 
     The first finds the best set to go from i to j, the second from j to i. The cost f of the
     set on j is submodular, so if Y is the best superset of the present set and Z is optimal,
     f(Y and Z) <= f(Z) + f(Y) - f(Y or Z) <= f(Z): a subset of Y is optimal too.
     """
-    return np.ascontiguousarray(np.hstack([pairs, pairs[:, ::-1]]).reshape(-1, 2), np.int64)
+    ends = [end for first, second in pairs for end in (first, second, second, first)]
+    return np.array(ends, np.int64).reshape(-1, 2)
 
 
 @dataclass

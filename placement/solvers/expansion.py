@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import combinations
+
 import numpy as np
 
 from edgeglad.placement.kernels.prices import is_metric
@@ -45,7 +47,7 @@ def sweep(cuts: Cuts) -> None:
 
 def converge(cuts: Cuts) -> None:
     """Make full expansions, and swaps, which are exact for any prices, until none gains."""
-    moves = swaps(np.transpose(np.triu_indices(cuts.costs.own.shape[1], 1)))
+    moves = swaps(combinations(range(cuts.costs.own.shape[1]), 2))
     while cuts.move(_busiest_first(cuts)).any() or cuts.move(moves).any():
         cuts.settle()
         cuts.search.record(cuts.cost)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from itertools import combinations
+from random import Random
+
 import numpy as np
 
 from edgeglad.placement.problem import Problem
@@ -23,20 +26,23 @@ def glad_s(problem: Problem, search: Search) -> np.ndarray:
         problem, search, random(problem, search) if search.initial is None else search.initial
     )
     search.record(cuts.cost)
-    servers = np.flatnonzero(problem.vertex_cost.min(axis=0) < np.inf)
-    pairs = search.rng.permutation(servers[np.transpose(np.triu_indices(len(servers), 1))])
+    least = problem.vertex_cost.min(axis=0).tolist()
+    pairs = list(combinations([server for server, cost in enumerate(least) if cost < np.inf], 2))
+    Random(int(search.seed)).shuffle(pairs)
     patience = len(pairs) if search.patience is None else min(search.patience, len(pairs))
     moves = swaps(pairs)
     failures = position = 0
-    while len(pairs) and failures <= patience and not search.out_of_time:
+    while pairs and failures <= patience and not search.out_of_time:
         # The rule cannot stop the search sooner than this, so these go in one call.
         count = min(patience + 1 - failures, len(pairs) - position, _PAIRS_PER_BATCH)
         cost, began = cuts.cost, search.seconds
-        gains = cuts.move(moves[2 * position : 2 * (position + count)]).reshape(-1, 2).sum(axis=1)
-        times = np.linspace(began, search.seconds, count + 1)[1:]
-        search.trace.extend(zip(times.tolist(), (cost - gains.cumsum()).tolist(), strict=True))
-        successes = np.flatnonzero(gains > search.early_exit * abs(cost))
-        failures = count - 1 - int(successes[-1]) if len(successes) else failures + count
+        gains = cuts.move(moves[2 * position : 2 * (position + count)]).tolist()
+        step, worthwhile = (search.seconds - began) / count, search.early_exit * abs(cost)
+        for pair in range(count):
+            gain = gains[2 * pair] + gains[2 * pair + 1]
+            cost -= gain
+            failures = 0 if gain > worthwhile else failures + 1
+            search.trace.append((began + step * (pair + 1), cost))
         position = (position + count) % len(pairs)
         search.progress("Placing", min(1.0, failures / (patience + 1)))
     return cuts.assignment

@@ -40,7 +40,7 @@ def glad_e(state: State, applied: Applied, options: Options, memory: Memory, sea
     filtered = [applied.inserted[ends[:, 0] != ends[:, 1]].ravel(), applied.arrived, applied.moved]
     if applied.servers_changed:
         filtered.append(np.flatnonzero(graph["home"] != graph["server"]))
-    vertices = np.unique(np.concatenate(filtered))
+    vertices = np.array(sorted(set(np.concatenate(filtered).tolist())), np.int64)
     if len(vertices):
         search.initial = graph["server"][vertices]
         state.assign(vertices, solve_glad_s(_restricted_to(state, vertices), search))

@@ -73,10 +73,11 @@ class State:
         graph, adjacency = self.graph, self.graph.adjacency
         if len(self.pending) < graph.count:
             self.pending = np.resize(self.pending, len(graph.columns["server"]))
-        if len(self.network.state) < graph.count or len(self.network.residual) < len(
-            adjacency.head
-        ):
-            self.network = new_network(len(graph.columns["server"]), len(adjacency.head))
+        arcs = len(adjacency.head)
+        if len(self.network.state) < graph.count or len(self.network.residual) < arcs:
+            self.network = new_network(len(graph.columns["server"]), arcs)
+            for buffer in self.network:
+                buffer.fill(0)  # or a small update would pay for mapping all their pages
         layout = Layout(
             graph["server"], graph["local"], graph["changed_at"], self.pending, self.counters
         )

@@ -22,7 +22,11 @@ def server_frame(fleet: Fleet) -> pd.DataFrame:
     axes = ("lat", "lon") if fleet.network.geographic else ("x", "y")
     rows = []
     for server, profile in zip(fleet.network.servers, fleet.profiles, strict=True):
-        row: dict[str, object] = {"server": server.name, "profile": profile.name, "origin": profile.origin}
+        row: dict[str, object] = {
+            "server": server.name,
+            "profile": profile.name,
+            "origin": profile.origin,
+        }
         row |= dict(zip(axes, server.position or (), strict=False))
         rest = asdict(server).items()
         rows.append(row | {k: v for k, v in rest if k not in ("name", "profile", "position")})

@@ -16,6 +16,7 @@ from edgeglad.data import InputError
 from edgeglad.models.spec import ModelSpec, ShardSize
 from edgeglad.profiler import Profile, default_profile, refit
 from edgeglad.profiler.fit import fit_samples
+from edgeglad.profiler.samples import OperatorSample
 
 TRUTH = {"alpha": ALPHA, "beta": BETA, "gamma": GAMMA}
 
@@ -28,6 +29,20 @@ def paper_fit(samples, quantity="seconds"):
 def test_fit_recovers_known_coefficients_through_noise_and_outliers(seed):
     fitted = paper_fit(known_samples(paper_seconds, noise=0.05, outliers=0.1, seed=seed))
     assert {name: each.value for name, each in fitted.items()} == pytest.approx(TRUTH, rel=0.06)
+
+
+def test_a_fixed_cost_of_tiny_shards_stays_out_of_the_papers_coefficients():
+    samples = known_samples(paper_seconds, 120)
+    fixed = np.quantile([sample.seconds for sample in samples], 0.3)
+    fitted = paper_fit([replace(sample, seconds=sample.seconds + fixed) for sample in samples])
+    for name, each in fitted.items():
+        assert 0.8 * TRUTH[name] <= each.value <= 1.5 * TRUTH[name]
+
+
+def test_beta_is_at_least_what_the_product_took_alone():
+    alone = OperatorSample("gcn", (100, 100), 1000, 0, 0, 0, 3 * BETA * 1e7, 0, 1)
+    fit = fit_samples(known_samples(paper_seconds), [alone])["gcn"]["seconds"]
+    assert fit.paper.coefficients["beta"].value == pytest.approx(3 * BETA, rel=1e-6, abs=0)
 
 
 def test_intervals_cover_the_truth_and_widen_with_noise():

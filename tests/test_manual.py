@@ -1,0 +1,55 @@
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import manual
+import pytest
+
+from edgeglad.profiler import Profile
+
+ENVIRONMENT = os.environ | {
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+    "MPLBACKEND": "agg",
+}
+WITH_EXAMPLES = [page for page in manual.PAGES if manual.blocks(page, "python", "bash")]
+
+
+def run(command, folder):
+    done = subprocess.run(command, cwd=folder, env=ENVIRONMENT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("manual")
+    for name in "models.py", "data.py":
+        (folder / name).write_text("raise SystemExit('a file of the user was imported')")
+    run([sys.executable, "-m", "edgeglad.cli", "demo", "--out", "demo", "--budget", "3"], folder)
+    return folder / "demo"
+
+
+def test_the_demo_profiles_places_and_reports_beside_a_users_modules(demo):
+    profile = Profile.load(demo / "profile.json")
+    assert (profile.origin, profile.models) == ("measured", ("gcn", "gat", "sage"))
+    assert len((demo / "placement.csv").read_text().splitlines()) == 1 + 8001
+    assert "generated siot" in (demo / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.stem)
+def test_the_examples_of_a_page_run(page, demo, tmp_path):
+    shutil.copytree(demo, tmp_path / "demo")
+    run([sys.executable, manual.__file__, page], tmp_path)
+
+
+@pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: page.stem)
+def test_every_block_is_of_a_known_kind_and_every_link_leads_somewhere(page):
+    assert {language for language, _ in manual.blocks(page)} <= {"python", "bash", "sh", "text"}
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
