@@ -7,7 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from edgeglad.cli.reading import Command, adding, flag
+from edgeglad.cli.flags import Command, adding, flag
 from edgeglad.data.errors import InputError
 
 _FLAGS = (

@@ -3,34 +3,14 @@
 from __future__ import annotations
 
 import functools
-import inspect
 import re
-from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-
+from edgeglad.cli.flags import Command, adding, column, flag
 from edgeglad.data import InputError, as_graph
 
-Command = Callable[..., Any]
-_SUPPLIED = ("load_graph", "servers", "network_options")
-
-
-def flag(name: str, kind: Any, metavar: str | None, text: str, off: str = "") -> inspect.Parameter:
-    spelling = "--" + name.replace("_", "-") + (f"/--{off}" if off else "")
-    option = typer.Option(spelling, metavar=metavar, help=text, show_default=False)
-    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-    )
-
-
-def _column(name: str, what: str) -> inspect.Parameter:
-    return flag(f"{name}_column", str, "COLUMN", f"The column of {what}.")
-
-
-_GRAPH_FLAGS = (
+GRAPH_FLAGS = (
     flag("links", Path, "FILE", "The graph: a link list, a matrix or a graph file."),
     flag("vertices", Path, "FILE", "Ids with positions, features or labels."),
     flag(
@@ -40,15 +20,15 @@ _GRAPH_FLAGS = (
         "list, matrix, metis, mtx, graphml, gml, json, npz, npy, mat or openflights, "
         "where the file's name and content do not tell.",
     ),
-    _column("source", "each link's first end: its name, or its number from 0"),
-    _column("target", "each link's second end"),
-    _column("weight", "link weights; 'none' ignores a file's weights"),
-    _column("id", "vertex ids"),
-    _column("lat", "latitudes"),
-    _column("lon", "longitudes"),
-    _column("x", "x positions"),
-    _column("y", "y positions"),
-    _column("label", "vertex classes"),
+    column("source", "each link's first end: its name, or its number from 0"),
+    column("target", "each link's second end"),
+    column("weight", "link weights; 'none' ignores a file's weights"),
+    column("id", "vertex ids"),
+    column("lat", "latitudes"),
+    column("lon", "longitudes"),
+    column("x", "x positions"),
+    column("y", "y positions"),
+    column("label", "vertex classes"),
     flag("feature_columns", str, "A,B,...", "The columns of vertex features; * is a wildcard."),
     flag("header", bool, None, "Whether the link list has a header.", off="no-header"),
     flag("vertices_header", bool, None, "Whether the vertices have one.", off="no-vertices-header"),
@@ -76,42 +56,11 @@ _NETWORK_FLAGS = (
     flag("round_trip", bool, None, "Whether the times are round trips.", off="one-way"),
     flag("bandwidth", Path, "FILE", "Bandwidth between servers, where no header says so."),
     flag("bandwidth_unit", str, "UNIT", "Such as Mbit/s or MB/s, where the header does not say."),
-    _column("server_name", "server names"),
-    _column("server_lat", "the servers' latitudes"),
-    _column("server_lon", "the servers' longitudes"),
+    column("server_name", "server names"),
+    column("server_lat", "the servers' latitudes"),
+    column("server_lon", "the servers' longitudes"),
     flag("servers_encoding", str, "NAME", "The encoding of the servers and network files."),
 )
-
-
-def adding(
-    command: Command,
-    flags: tuple[inspect.Parameter, ...],
-    supplied: tuple[str, ...],
-    supply: Callable[[dict[str, Any]], tuple[Any, ...]],
-) -> Command:
-    """Show typer `flags` in place of the parameters `supplied`, which `supply` makes from them."""
-    scope = inspect.unwrap(command).__globals__
-    own = []
-    for parameter in inspect.signature(command).parameters.values():
-        if parameter.name in supplied:
-            continue
-        if isinstance(parameter.annotation, str) and parameter.name not in _SUPPLIED:
-            # Typer cannot resolve postponed annotations through a replaced signature.
-            parameter = parameter.replace(annotation=eval(parameter.annotation, scope))
-        own.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
-    # The files come first in the help, and the flags that are seldom needed last.
-    files = [each for each in flags if each.name in ("links", "vertices", "servers", "network")]
-    parameters = [*files, *own, *(each for each in flags if each not in files)]
-
-    @functools.wraps(command)
-    def wrapper(**arguments: Any) -> Any:
-        values = {each.name: arguments.pop(each.name, None) for each in flags}
-        given = {name: value for name, value in values.items() if value not in (None, [], ())}
-        return command(**arguments, **dict(zip(supplied, supply(given), strict=True)))
-
-    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return wrapper
 
 
 def with_graph(command: Command) -> Command:
@@ -129,7 +78,7 @@ def with_graph(command: Command) -> Command:
             raise InputError(f"{name} describes a graph, but none is given. Add --links FILE.")
         return (None,)
 
-    return adding(command, _GRAPH_FLAGS, ("load_graph",), supply)
+    return adding(command, GRAPH_FLAGS, ("load_graph",), supply)
 
 
 def with_network(command: Command) -> Command:

@@ -10,8 +10,9 @@ from typing import Annotated, Any
 import typer
 
 from edgeglad.cli.costs import with_costs
+from edgeglad.cli.flags import Command, adding, column, flag
 from edgeglad.cli.output import print_json, print_table, progress_bar, say, warn
-from edgeglad.cli.reading import _GRAPH_FLAGS, Command, adding, _column, flag, with_network
+from edgeglad.cli.reading import GRAPH_FLAGS, with_network
 from edgeglad.data import Changes, Graph, InputError, as_graph, random_changes, read_events
 from edgeglad.data.progress import Progress, silent
 from edgeglad.data.timeline import scattered
@@ -24,8 +25,8 @@ _EVENT_FLAGS = (
     flag("sort", bool, None, "Sort events that are out of order, and do not refuse them."),
     flag("skip_missing", bool, None, "Skip removals of what is not there, and do not refuse."),
     flag("time_unit", str, "UNIT", "What numeric times count: ns, us, ms, s (default), h or d."),
-    _column("time", "times"),
-    _column("event", "kinds of event; 'none' reads the file as a timed link list"),
+    column("time", "times"),
+    column("event", "kinds of event; 'none' reads the file as a timed link list"),
 )
 _RANDOM_FLAGS = (
     flag("slots", int, "N", f"How many slots of random changes. Default: {DEFAULT_SLOTS}."),
@@ -44,7 +45,7 @@ _GROUPS = {
     "of_events": _EVENT_FLAGS,
     "of_process": _RANDOM_FLAGS,
     "of_tracker": _TRACKER_FLAGS,
-    "of_graph": _GRAPH_FLAGS,
+    "of_graph": GRAPH_FLAGS,
 }
 
 
@@ -97,8 +98,8 @@ def replay_command(
 ) -> None:
     """Play a graph's changes, and compare policies by cost, time and migrations."""
     _check_flags(events, of_events, of_process, of_graph, out)
-    from edgeglad.placement import place
-    from edgeglad.placement.tracking.replaying import checked_policies, replay
+    from edgeglad.placement import place, replay
+    from edgeglad.placement.tracking.replaying import checked_policies
     from edgeglad.profiler import as_fleet
 
     names = (name.strip().lower() for text in policy or () for name in text.split(","))

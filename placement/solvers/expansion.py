@@ -41,7 +41,8 @@ def sweep(cuts: Cuts) -> None:
         gain = cuts.move(moves, since).sum()
         cuts.search.record(cuts.cost)
         # A gain is judged against the cost, unless large negative or constant costs distort that.
-        if gain <= WORTH_A_SWEEP * min(abs(cuts.cost), cuts.cost - cuts.floor):
+        # Rounding can leave the cost just below its floor.
+        if gain <= WORTH_A_SWEEP * min(abs(cuts.cost), abs(cuts.cost - cuts.floor)):
             return
 
 

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from edgeglad.data.random_process import random_changes
-from edgeglad.placement import Tracker
-from edgeglad.placement.tracking.replaying import replay
+from edgeglad.placement import Tracker, replay
 from edgeglad.report.evaluation.setup import Trial
 from edgeglad.report.evaluation.static import Rows
 from edgeglad.report.views.replay import slot_frame

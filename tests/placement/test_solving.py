@@ -19,6 +19,16 @@ def test_a_warm_start_is_kept_or_improved():
     assert solve(problem, initial=best.assignment).cost.total <= best.cost.total
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_the_search_ends_where_the_optimum_has_no_traffic(seed):
+    rng = np.random.default_rng(seed)
+    own = rng.random((30, 3)) + [0, 1, 1]
+    problem = Problem.from_arrays(own, rng.integers(30, size=(60, 2)), 0.1 - 0.1 * np.eye(3))
+    result = solve(problem, initial=rng.integers(3, size=30), time_limit=1)
+    assert result.assignment.tolist() == [0] * 30
+    assert len(result.trace) < 10
+
+
 def test_a_start_on_a_forbidden_server_is_repaired():
     problem = Problem.from_arrays([[np.inf, 1], [0, 5]], [[0, 1]], [[0, 1], [1, 0]])
     assert solve(problem, initial=[0, 0], time_limit=0).assignment.tolist() == [1, 0]

@@ -13,8 +13,7 @@ from workers import run_in_threads, scattered
 from edgeglad.data import InputError, Server, as_graph, generate
 from edgeglad.data.random_process import random_changes
 from edgeglad.models import ModelSpec
-from edgeglad.placement import place, trade_off
-from edgeglad.placement.tracking.replaying import replay
+from edgeglad.placement import place, replay, trade_off
 from edgeglad.profiler import Validation, default_profile, enter_profile
 from edgeglad.profiler.samples import Sample
 from edgeglad.report.maps import _colours_apart
