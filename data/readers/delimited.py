@@ -15,7 +15,8 @@ import pandas as pd
 from edgeglad.data.errors import InputError
 from edgeglad.data.limits import MAX_COLUMNS, MAX_DENSE_CELLS, check_count
 from edgeglad.data.readers.layout import SURE_COMMENT, Layout, find_layout, logical_lines, split
-from edgeglad.data.readers.table import Table, cell_text
+from edgeglad.data.readers.short_text import WORTH_IT_BYTES, factorize_bytes, short_columns
+from edgeglad.data.readers.table import Coded, Table, cell_text
 
 _CUT_OFF = "The file seems cut off: copy it again, or complete or remove the row."
 
@@ -41,10 +42,10 @@ def parse_delimited(
         rows = (n for n, _, text in logical_lines(body, layout.delimiter) if text.strip(blank))
         return layout.skip + next(islice(rows, row, None), row + 1)
 
-    columns = [np.empty(0, object)] * width
+    columns, coded = [np.empty(0, object)] * width, None
     if layout.sample and body.strip():
-        columns = _columns(where, body, layout, widest)
-    table = Table(where, titles, columns, line, comments=layout.comments)
+        columns, coded = _columns(where, body, layout, widest)
+    table = Table(where, titles, columns, line, comments=layout.comments, coded=coded)
     table.notes, table.warnings = layout.notes, layout.warnings
     # Semicolons are what spreadsheets use where the comma is the decimal mark.
     proof = rb"\d,\d" if layout.delimiter == ";" else rb"\d,\d{1,2}(?!\d)|\d,\d{4}|\b0,\d"
@@ -115,40 +116,55 @@ def _integers_are_plain(body: bytes) -> bool:
     return True
 
 
-def _columns(where: str, body: bytes, layout: Layout, width: int) -> list[np.ndarray]:
+def _columns(
+    where: str, body: bytes, layout: Layout, width: int
+) -> tuple[list[np.ndarray], Coded | None]:
     """Columns of plain integers come as int64, which is far faster; all others as text."""
     whole = set(range(width))
     for row in layout.sample:
         whole = {column for column in whole if column < len(row) and row[column].isdecimal()}
     if whole and not _integers_are_plain(body):
         whole = set()
-    frame = _parse(where, body, layout, width, whole)
-    if misjudged := {column for column in whole if frame[column].dtype != np.int64}:
-        frame = _parse(where, body, layout, width, whole - misjudged)
-    return [frame[column].to_numpy() for column in range(width)]
+    large = len(body) > WORTH_IT_BYTES
+    short = short_columns(layout.sample, set(range(width)) - whole) if large else {}
+    columns = _parse(where, body, layout, width, whole, short)
+    misjudged = {column for column in whole if columns[column].dtype != np.int64}
+    found = None
+    if short and not misjudged and all(columns[at].dtype.kind == "S" for at in short):
+        found = factorize_bytes(np.concatenate([columns[at] for at in short]))
+    if found is None:
+        again = misjudged or short
+        return _parse(where, body, layout, width, whole - misjudged, {}) if again else columns, None
+    codes, distinct = found[0].reshape(len(short), -1), found[1]
+    for at, each in zip(short, codes, strict=True):
+        columns[at] = distinct[each]
+    return columns, Coded([columns[at] for at in short], codes, distinct)
 
 
-def _parse(where: str, body: bytes, layout: Layout, width: int, whole: set[int]) -> pd.DataFrame:
+def _parse(
+    where: str, body: bytes, layout: Layout, width: int, whole: set[int], short: dict[int, str]
+) -> list[np.ndarray]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             warnings.simplefilter("error", pd.errors.ParserWarning)
-            return pd.read_csv(
+            frame = pd.read_csv(
                 io.BytesIO(body),
                 sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
                 engine="c",
                 header=None,
                 names=range(width),
                 index_col=False,
-                dtype={column: object for column in range(width) if column not in whole},
+                dtype={at: short.get(at, object) for at in range(width) if at not in whole},
                 na_filter=False,
                 skipinitialspace=True,
                 # In one piece, equal cells share one string. Integers need no such help.
-                low_memory=len(whole) > 1,
+                low_memory=len(whole) + len(short) > 1,
             )
+        return [frame[column].to_numpy() for column in range(width)]
     except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
         if whole and isinstance(error, OverflowError):
-            return _parse(where, body, layout, width, set())
+            return _parse(where, body, layout, width, set(), {})
         for first, last, text in logical_lines(body, layout.delimiter):
             at = f"{where}, row {layout.skip + first}"
             if "EOF inside string" in str(error):
@@ -176,12 +192,12 @@ def _drop_filler(table: Table) -> None:
     """Drop rows of empty cells, and the header where joined files repeat it."""
     if any(column.dtype != object for column in table.columns):
         return
-    rows = np.flatnonzero(table.columns[0] == "")
+    rows = table.rows_with(0, "")
     for column in table.columns[1:]:
         rows = rows[[not cell.strip() for cell in column[rows]]]
     again = np.empty(0, dtype=np.intp)
     if table.header and table.width > 1:
-        again = np.flatnonzero(table.columns[1] == table.header[min(1, len(table.header) - 1)])
+        again = table.rows_with(1, table.header[min(1, len(table.header) - 1)])
         for title, column in zip(table.header, table.columns, strict=False):
             again = again[[cell.strip("\ufeff ") == title for cell in column[again]]]
     if len(again):

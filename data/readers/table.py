@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,14 @@ def factorize(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return pd.factorize(values, use_na_sentinel=False)
 
 
+class Coded(NamedTuple):
+    """Columns that the parser has factorized together already."""
+
+    columns: list[np.ndarray]
+    codes: np.ndarray  # [columns, rows]
+    distinct: np.ndarray
+
+
 @dataclass
 class Table:
     """Columns are given by their index; `find` and `require` turn names into one.
@@ -67,6 +75,7 @@ class Table:
     comments: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    coded: Coded | None = None
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
@@ -129,6 +138,14 @@ class Table:
             )
         return column
 
+    def rows_with(self, column: int, text: str) -> np.ndarray:
+        """The rows whose cell is exactly this."""
+        cells = self.columns[column]
+        for index, known in enumerate(self.coded.columns if self.coded else ()):
+            if self.coded and known is cells:
+                return np.flatnonzero((self.coded.distinct == text)[self.coded.codes[index]])
+        return np.flatnonzero(cells == text)
+
     def text(self, column: int) -> np.ndarray:
         """[rows] the cells as `str`, without surrounding space; empty where there is nothing."""
         codes, distinct = self._distinct([column])
@@ -161,6 +178,8 @@ class Table:
 
     def _distinct(self, columns: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         parts = [self.columns[column] for column in columns]
+        if self.coded and list(map(id, parts)) == list(map(id, self.coded.columns)):
+            return self.coded.codes.ravel(), self.coded.distinct
         if len({part.dtype for part in parts}) > 1 or parts[0].dtype.kind not in "iufO":
             parts = [part.astype(object) for part in parts]
         try:

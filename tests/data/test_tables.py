@@ -38,6 +38,20 @@ SAVED = {
 
 
 @pytest.mark.parametrize("form", SAVED)
+def test_the_route_for_large_files_reads_the_same(tmp_path, monkeypatch, form):
+    monkeypatch.setattr("edgeglad.data.readers.delimited.WORTH_IT_BYTES", 0)
+    assert weights(as_graph(write(tmp_path, "links.csv", SAVED[form]))) == WEIGHTS
+
+
+@pytest.mark.parametrize("last", ["b", "b" * 7, "b" * 8, "é" * 4, "b" * 300, "007", "NA"])
+def test_an_id_longer_than_the_first_rows_show_is_kept_whole(tmp_path, monkeypatch, last):
+    monkeypatch.setattr("edgeglad.data.readers.delimited.WORTH_IT_BYTES", 0)
+    text = "source,target\n" + "a,c\n" * 100_000 + f"{last},a\nc,{last}x\n"
+    graph = as_graph(write(tmp_path, "links.csv", text))
+    assert pairs(graph) == linked("ac", (last, "a"), ("c", f"{last}x"))
+
+
+@pytest.mark.parametrize("form", SAVED)
 def test_every_way_of_saving_gives_the_same_graph(tmp_path, form):
     assert weights(as_graph(write(tmp_path, "links.csv", SAVED[form]))) == WEIGHTS
 
