@@ -85,18 +85,17 @@ def _angle(column: np.ndarray, *others: np.ndarray) -> float:
     return float(np.linalg.norm(rest) / max(float(np.linalg.norm(column)), 1e-300))
 
 
-def _product_seconds(operators: Sequence[OperatorSample]) -> float:
-    """The least that the matrix product took alone, for each unit of beta; 0 if not timed."""
+def _product_seconds(operators: Sequence[OperatorSample]) -> list[float]:
+    """What each large matrix product took alone, for a unit of beta."""
     timed = ((each.product, each.owned * math.prod(each.widths)) for each in operators)
-    rates = (max(seconds, 0) / work for seconds, work in timed if work >= _LARGE_PRODUCT)
-    return min(rates, default=0.0)
+    return [max(seconds, 0) / work for seconds, work in timed if work >= _LARGE_PRODUCT]
 
 
 def _fit_quantity(
     samples: Sequence[Sample],
     quantity: Quantity,
     unmetered: Sequence[Sample],
-    product_seconds: float,
+    product_seconds: Sequence[float],
 ) -> Fit:
     if quantity == "bytes":
         return Fit(_fit_form(list(MEMORY_TERMS), samples, quantity, corrected=True))
@@ -110,7 +109,7 @@ def _fit_quantity(
     names = [name for name, term in WORK_TERMS.items() if plenty or term.core]
     full = _fit_form(names, samples, quantity, corrected=True, guides=guides)
     # Both alpha and beta count the input width, and alpha can absorb all of beta.
-    least = np.array([0.0, watts * product_seconds, 0.0])
+    least = np.outer(product_seconds or [0.0], [0, watts, 0])
     counted = _ruled_by_work(full, samples, quantity)
     return Fit(full, _fit_form(list(PAPER_TERMS), samples, quantity, counted=counted, least=least))
 
@@ -137,22 +136,28 @@ def _fit_form(
     counted: np.ndarray | None = None,
     least: np.ndarray | None = None,
 ) -> Form:
-    """Only the `counted` samples are fitted, but the held-out error is that of all."""
+    """Only the `counted` samples are fitted, but the held-out error is that of all.
+
+    No coefficient goes below the least in its column of `least`.
+    """
     model, count = samples[0].model, len(samples)
     widths, sizes = workloads_of([*samples, *guides])
     measured = np.array([sample.value(quantity) for sample in (*samples, *guides)], dtype=float)
     relative = count_terms(names, model, widths, sizes) / measured[:, None]
     trust = np.where(np.arange(len(measured)) < count, 1.0, _GUIDE_WEIGHT)
 
+    random = np.random.default_rng(0)
+    floors = np.zeros((1, len(names))) if least is None else least
+
     def fit(rows: np.ndarray, start: np.ndarray | None = None) -> np.ndarray:
+        """With a `start` this is a resample, and draws the floors anew too."""
+        floor = (floors if start is None else random.choice(floors, len(floors))).min(axis=0)
         if counted is not None and counted[rows].any():
             rows = rows[counted[rows]]
         rows = np.concatenate([rows, np.arange(count, len(measured))])
-        return robust_fit(relative[rows], trust[rows], start, least)
+        return robust_fit(relative[rows], trust[rows], start, floor)
 
     values = fit(np.arange(count))
-
-    random = np.random.default_rng(0)
     draws = [fit(random.integers(count, size=count), values) for _ in range(RESAMPLES)]
     low, high = np.quantile(draws, (0.025, 0.975), axis=0)
 
@@ -176,12 +181,9 @@ def _fit_form(
 
 
 def robust_fit(
-    relative: np.ndarray,
-    trust: np.ndarray,
-    start: np.ndarray | None = None,
-    least: np.ndarray | None = None,
+    relative: np.ndarray, trust: np.ndarray, start: np.ndarray | None, least: np.ndarray
 ) -> np.ndarray:
-    """x of at least `least`, or 0, that brings `relative @ x` near 1; a row is terms over measured.
+    """x of at least `least` that brings `relative @ x` near 1; a row is terms over measured.
 
     Gauss-Newton on the log of predicted over measured, so that large and small workloads, and
     errors of either sign, count alike. Cauchy weights take the pull out of outliers.
@@ -194,7 +196,7 @@ def robust_fit(
     scale = ordered[np.minimum((count + zeros) // 2, count - 1), np.arange(terms)]
     scale[scale == 0] = 1
     design = relative / scale
-    floor = np.zeros(terms) if least is None else least * scale
+    floor = least * scale
     # A slight ridge shares the cost between terms that the samples cannot tell apart.
     ridge = 1e-3 * np.eye(terms)
     values = np.ones(terms) / np.median(design.sum(axis=1)) if start is None else start * scale

@@ -16,6 +16,7 @@ from edgeglad.placement.solvers.levels import Level
 GROUPS_PER_SERVER = 8  # at the coarsest level
 GROWTH = 2.5  # of the largest group, from one level to the next
 STIFFNESS = 3.0  # an overload of 100% raises a server's price by this many typical costs
+MELTED = 0.02  # a level that loses this share of the cost above the floor is annealed again, cooler
 _STEPS_PER_CALL = 500_000
 _NO_LINKS = np.empty((0, 2), np.int64), np.empty(0)
 
@@ -35,6 +36,7 @@ class Annealer:
         self.noise = search.rng.gumbel(size=NOISE_SPAN + servers)
         self.typical_cost, self.dearest = _cost_scales(linked)
         self.stiffness = STIFFNESS * self.typical_cost * servers / vertices
+        self.floor = float(problem.vertex_cost.min(axis=1).sum())
         self.counts_halo = problem.counts_halo_rows
         links = problem.distinct_links if self.counts_halo else _NO_LINKS[0]
         self.neighbours = build_adjacency(vertices, links, np.ones(len(links)))
@@ -58,11 +60,15 @@ class Annealer:
         size = loads.mean(axis=2).max(axis=1) if limits else np.ones(problem.vertex_count)
         return loads, np.maximum(size, 0.01)
 
-    def run(self, start: np.ndarray, kind: np.ndarray, heat: float, steps: float) -> np.ndarray:
+    def run(
+        self, start: np.ndarray, kind: np.ndarray, heat: float, steps: float, firmness: float = 1.0
+    ) -> np.ndarray:
         """Anneal from `start` in about `steps` draws. Vertices of one `kind` share a start.
 
         The first temperature is `heat` times the usual gap between a vertex's best two servers.
+        `firmness` multiplies the stiffness of the limits.
         """
+        stiffness = firmness * self.stiffness
         capacity = self._coarse_capacity(start)
         levels, groups, assignment = self._coarsen(start, kind)
         steps /= len(levels) + self.counts_halo
@@ -72,11 +78,16 @@ class Annealer:
             self._enter(levels[depth], assignment, self.capacity if exact else capacity, exact)
             sweeps = max(10, int(steps / len(assignment)))
             if depth == len(levels) - 1:
-                self._sweep(min(sweeps, 20), 0.0, self.stiffness)
-            gap = self._usual_gap()
-            self._sweep(sweeps, (heat * gap, heat * gap / (30 if exact else 10)), self.stiffness)
+                self._sweep(min(sweeps, 20), 0.0, stiffness)
+            gap, cooling = self._usual_gap(), 30 if exact else 10
+            before, used = self._cost(), self.loads.used.copy()
+            self._sweep(sweeps, (heat * gap, heat * gap / cooling), stiffness)
+            if depth < len(levels) - 1 and self._melted(before, used, stiffness):
+                heat /= 3
+                self._enter(levels[depth], assignment, self.loads.capacity, exact)
+                self._sweep(max(10, sweeps // 3), (heat * gap, heat * gap / cooling), stiffness)
             assignment = self.chain.server if exact else self.chain.server[groups[depth - 1]]
-        self._harden(heat * gap / 30)
+        self._harden(heat * gap / 30, stiffness)
         return self.chain.server.astype(np.int64)
 
     @property
@@ -151,6 +162,25 @@ class Annealer:
             needed[np.arange(len(server)), server] = False
             loads.used[:] += self.halo_load * needed.sum(axis=0)
 
+    def _cost(self) -> float:
+        """Own and link costs of the chain as it stands."""
+        chosen = np.arange(len(self.chain.server)), self.chain.server
+        return float((self.chain.table[chosen] + self.level.own[chosen]).sum() / 2)
+
+    def _melted(self, cost: float, used: np.ndarray, stiffness: float) -> bool:
+        """Whether the chain is clearly worse than one of that cost and use.
+
+        Thin structures such as roads melt at a heat that denser ones need, and refreeze badly.
+        """
+        if len(self.halo.near):  # its cost is not in the table
+            return False
+        before, now = (
+            (np.maximum(0, self.price + stiffness * (each - self.loads.capacity)) ** 2).sum()
+            for each in (used, self.loads.used)
+        )
+        loss = self._cost() - cost + (now - before) / (2 * stiffness)
+        return loss > MELTED * abs(cost - self.floor)
+
     def _usual_gap(self) -> float:
         """The mean, by size, of what a vertex would lose on its second best server."""
         every = max(1, len(self.chain.table) // 5000)
@@ -186,11 +216,11 @@ class Annealer:
             moves = anneal(*state, schedule[first : first + batch], seed)
         return moves
 
-    def _harden(self, temperature: float) -> None:
+    def _harden(self, temperature: float, softest: float) -> None:
         """Freeze, and raise the wall by steps, so that the cheapest vertices leave first."""
         cost = self.typical_cost
-        stiffness = max(self.stiffness, cost / 10)
-        self._sweep(12, (temperature, temperature / 10), (self.stiffness, stiffness))
+        stiffness = max(softest, cost / 10)
+        self._sweep(12, (temperature, temperature / 10), (softest, stiffness))
         self._count_loads()
         learnt = self.price.copy()
         for wall in cost * 3.0 ** np.arange(-4, 24):

@@ -14,7 +14,7 @@ from edgeglad.placement.problem import Problem
 from edgeglad.placement.search import Search
 from edgeglad.placement.solvers.annealer import Annealer
 
-MOST_ANNEALS = 32
+MOST_ANNEALS = 96
 # With time to spare, the search still ends once this many anneals in a row gain nothing.
 PATIENCE = 200
 _CAUTIOUS_STEPS_PER_SECOND = 2e6
@@ -50,12 +50,14 @@ def anneal_repeatedly(problem: Problem, search: Search, starts: Iterable[np.ndar
     other, idle = best, 0
     warm = search.initial is not None or (problem.traffic == "halo" and not standing.fault)
     for turn, steps in enumerate(_budgets(problem, search, annealer.counts_halo), start=warm):
+        # Soft limits let full servers trade, but can lead every anneal to the same overload.
+        firmness = 1.0 if turn < 4 else 30 ** rng.random()
         if turn % 2:
             kind = best * problem.server_count + other
-            other = annealer.run(best, kind, rng.uniform(0.08, 0.25), steps)
+            other = annealer.run(best, kind, rng.uniform(0.08, 0.25), steps, firmness)
         else:
             heat = 0.3 if turn < 4 else 0.15 * 20 ** rng.random() ** 2
-            other = annealer.run(nearest, nearest, heat, steps)
+            other = annealer.run(nearest, nearest, heat, steps, firmness)
         idle += 1
         if (found := rank(problem, other)) < standing:
             standing, best, idle = found, other, 0
@@ -74,8 +76,8 @@ def _budgets(problem: Problem, search: Search, counts_halo: bool) -> Iterator[fl
     slowness = (
         (10 + problem.server_count) / 30 * (1 + counts_halo * len(problem.links) / vertices / 4)
     )
-    total = min(10_000 * vertices, 12e6 + 150 * vertices, 60e6 + 40 * vertices) / max(slowness, 1)
-    total *= search.effort
+    total = min(3e4 * vertices, 4e5 + 1e4 * vertices, 12e6 + 150 * vertices, 60e6 + 40 * vertices)
+    total *= search.effort / max(slowness, 1)
     anneals = int(np.clip(total / vertices / 300, 1, MOST_ANNEALS))
     anneals = min(anneals, max(2, int(20_000 / vertices)))
     steps = total / anneals

@@ -147,3 +147,9 @@ def test_halo_optimised_is_no_worse_than_link_optimised(limits):
         halo.vertex_cost, halo.distinct_links, both_ways, limits=halo.limits
     )
     assert solve(halo).cost.total < cost_of(halo, solve(links).assignment)
+
+
+def test_a_long_chain_is_cut_about_once_for_each_server():
+    chain = np.c_[np.arange(11_999), np.arange(1, 12_000)]
+    arrays = np.zeros((12_000, 12)), chain, 1 - np.eye(12)
+    assert 11 <= solve(Problem.from_arrays(*arrays, capacity=[1050] * 12)).cost.total <= 3 * 11
