@@ -63,7 +63,7 @@ class Source:
 
     @staticmethod
     def add_flags(parser: argparse.ArgumentParser) -> None:
-        parser.add_argument("--data", type=Path, help="holds NAME/links.csv and NAME/vertices.csv")
+        parser.add_argument("--data", type=Path, help="holds graphs/NAME/{links,vertices}.csv")
         parser.add_argument(
             "--reference",
             type=Path,
@@ -74,7 +74,10 @@ class Source:
 
     @classmethod
     def of(cls, flags: argparse.Namespace) -> Source:
-        return cls(flags.reference, flags.data, flags.only, flags.seed)
+        nested = flags.data and (flags.data / "graphs").is_dir()
+        return cls(
+            flags.reference, flags.data / "graphs" if nested else flags.data, flags.only, flags.seed
+        )
 
     def _recipe(self) -> Any:
         if "reference_instances" not in sys.modules:

@@ -123,7 +123,7 @@ def scale(source: Source, flags: argparse.Namespace) -> None:
 
 def start_up(source: Source, flags: argparse.Namespace) -> None:
     """Whole processes of `edgeglad place`, the first with an empty cache of compiled code."""
-    graphs = flags.data or (flags.reference and flags.reference.parent / "data" / "graphs")
+    graphs = source.data or (flags.reference and flags.reference.parent / "data" / "graphs")
     with tempfile.TemporaryDirectory() as scratch:
         files = ["--links", f"{scratch}/graph.npz"]
         if graphs:

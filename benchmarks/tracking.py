@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import argparse
 import gc
+import itertools
 import os
 import time
 import tracemalloc
@@ -19,12 +20,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from instances import header, priced, row
 
 from edgeglad.data import (
     Graph,
     as_graph,
     as_network,
-    distances,
     generate,
     random_changes,
     read_events,
@@ -50,58 +51,49 @@ def load_graph(name: str, given: argparse.Namespace) -> Graph:
 
 
 def problem_of(graph: Graph, link_price: float) -> Problem:
-    """Whole-number costs: upload by distance, compute by degree on three speeds, and upkeep."""
-    sites = as_network(SERVERS, graph).positions
-    assert sites is not None and graph.positions is not None
-    between = distances(sites, sites, graph.geographic)
-    scale = 10_000 / between.max()
-    own = scale * distances(graph.positions, sites, graph.geographic)
-    own += np.outer(50 + 10 * graph.degree, np.resize([1.6, 1.3, 1.0], SERVERS))
-    own += np.abs(np.random.default_rng(0).normal(50, 15, SERVERS))
-    traffic = np.ceil(link_price * scale * between) * (1 - np.eye(SERVERS))
-    return Problem.from_arrays(np.rint(own), graph.links, traffic)
+    return Problem.from_arrays(*priced(graph, SERVERS, link_price))
 
 
 def gap(given: argparse.Namespace) -> None:
-    slots = 3 if given.tiny else 200
-    print(f"auto against a fresh solve, over {slots} slots that change 1% of the links")
-    print("| graph | mean gap | worst gap | update (ms) | solve (ms) | faster by | global slots |")
-    for name in given.graphs.split(","):
-        graph = load_graph(name, given)
-        problem = problem_of(graph, given.link_price)
+    """auto against a fresh solve, over 200 slots that each change 1% of the links."""
+    titles = "Mean gap", "Worst gap", "Update, ms", "Solve, ms", "Times faster", "Global slots"
+    header("Graph", "Price", *titles)
+    for name, price in itertools.product(given.graphs.split(","), (0.1, 0.3, 1.0)):
+        problem = problem_of(load_graph(name, given), price)
         tracker, rows = Tracker(problem), []
-        for changes in random_changes(problem, slots):
+        for changes in random_changes(problem, 3 if given.tiny else 200):
             update, seconds = timed(tracker.update, **changes.arguments())
             fresh, solving = timed(solve, tracker.problem)
             above = update.cost.total / fresh.cost.total - 1
-            rows.append((above, seconds, solving, update.action == "global"))
+            rows.append((above, 1e3 * seconds, 1e3 * solving, update.action == "global"))
         gaps, updates, solves, globals_ = np.array(rows).T
-        print(
-            f"| {graph.name} | {gaps.mean():.4%} | {gaps.max():.4%} | {1e3 * updates.mean():.2f} "
-            f"| {1e3 * solves.mean():.1f} | {solves.sum() / updates.sum():.1f} "
-            f"| {globals_.sum():.0f} |"
+        row(
+            *(name, price, f"{gaps.mean():.3%}", f"{gaps.max():.3%}", f"{updates.mean():.1f}"),
+            *(f"{solves.mean():.1f}", f"{solves.sum() / updates.sum():.1f}", int(globals_.sum())),
         )
 
 
 def insertions(given: argparse.Namespace) -> None:
-    graph = load_graph("yelp", given)
-    problem, repeats = problem_of(graph, given.link_price), 1 if given.tiny else 10
-    print(f"glad-e against glad-s on {graph.name}: one slot of insertions, mean of {repeats}")
-    print("| links inserted | glad-e (ms) | glad-s (ms) | share of the time | cost above glad-s |")
+    """glad-e against glad-s on yelp, in a new tracker's first and second slot of insertions."""
+    problem = problem_of(load_graph("yelp", given), given.link_price)
+    titles = "Share in the first slot", "Share in the second", "Cost above glad-s"
+    header("Links inserted", "glad-e, ms", "glad-s, ms", *titles)
     for share in (0.01, 0.02, 0.04, 0.08, 0.12, 0.16):
-        totals = np.zeros((2, 2))
-        for seed in range(repeats):
-            (changes,) = random_changes(
-                problem, 1, share=share, insertions_only=True, exact=True, seed=seed
-            )
-            for row, policy in zip(totals, ("glad-e", "glad-s"), strict=True):
-                tracker = Tracker(problem, policy, seed=seed)
+        runs = np.zeros((1 if given.tiny else 20, 2, 2, 2))  # seed, policy, slot, ms and cost
+        for seed, (index, policy) in itertools.product(
+            range(len(runs)), enumerate(("glad-e", "glad-s"))
+        ):
+            options = {"share": share, "insertions_only": True, "exact": True, "seed": seed}
+            stream = list(random_changes(problem, 2, **options))
+            tracker = Tracker(problem, policy, seed=seed)
+            for slot, changes in enumerate(stream):
                 update, seconds = timed(tracker.update, **changes.arguments())
-                row += 1e3 * seconds / repeats, update.cost.total
-        (quick, quick_cost), (full, full_cost) = totals
-        print(
-            f"| {share:.0%} | {quick:.2f} | {full:.2f} | {quick / full:.1%} "
-            f"| {quick_cost / full_cost - 1:.3%} |"
+                runs[seed, index, slot] = 1e3 * seconds, update.cost.total
+        quick, full = np.median(runs, axis=0)
+        ratio = quick / full
+        row(
+            *(f"{share:.0%}", f"{quick[0, 0]:.2f}", f"{full[0, 0]:.1f}"),
+            *(f"{ratio[0, 0]:.1%}", f"{ratio[1, 0]:.1%}", f"{ratio[0, 1] - 1:.2%}"),
         )
 
 
@@ -184,7 +176,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, metavar="FOLDER")
     parser.add_argument("--only", default=",".join(PARTS), metavar="PART,...")
     parser.add_argument("--graphs", default="siot,roads,friends", help="for the part gap")
-    parser.add_argument("--link-price", type=float, default=0.3, help="against an upload as far")
+    parser.add_argument("--link-price", type=float, default=0.3, help="for all parts but gap")
     parser.add_argument("--lifetime", default="7d", help="of a link, for the part prices")
     parser.add_argument("--tiny", action="store_true", help="only check that the script runs")
     given = parser.parse_args()
