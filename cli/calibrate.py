@@ -8,17 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from edgeglad.cli.options import Budget, Json, Models, Name, Widths, check_writable, parse_widths
 from edgeglad.cli.output import print_json, print_table, progress_bar, say, warn
-from edgeglad.cli.profile import (
-    Budget,
-    Json,
-    Models,
-    Name,
-    Widths,
-    check_writable,
-    parse_widths,
-    print_profile,
-)
+from edgeglad.cli.profile_text import print_profile
 from edgeglad.cli.reading import with_graph, with_network
 from edgeglad.data.errors import InputError
 

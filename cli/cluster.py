@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from edgeglad.cli.options import Budget, Models, Threads, check_writable
 from edgeglad.cli.output import print_table, progress_bar, say, warn
-from edgeglad.cli.profile import Budget, Models, Threads, check_writable
 from edgeglad.cli.run import Timeout, exit_on_failed_run
 from edgeglad.data.errors import InputError
 

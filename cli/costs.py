@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from edgeglad.cli.flags import Command, adding, flag
+from edgeglad.cli.options import parse_widths
 from edgeglad.data.errors import InputError
 
 _FLAGS = (
@@ -58,7 +59,7 @@ def _options(given: dict[str, Any]) -> dict[str, Any]:
     names = given.keys() & {field.name for field in fields(CostSettings)}
     given["costs"] = CostSettings(**{name: given.pop(name) for name in names})
     if "widths" in given:
-        given["widths"] = _widths(given["widths"])
+        given["widths"] = parse_widths(given["widths"])
     if "max_memory" in given:
         given["memory_bytes"] = _size(given.pop("max_memory"))
     if "rules" in given:
@@ -66,13 +67,6 @@ def _options(given: dict[str, Any]) -> dict[str, Any]:
     if "pin" in given:
         given["pins"] = _pins(given.pop("pin"))
     return given
-
-
-def _widths(text: str) -> tuple[int, ...]:
-    try:
-        return tuple(int(width) for width in text.split(","))
-    except ValueError:
-        raise InputError(f"--widths is {text!r}. Give whole numbers, such as 52,16,2.") from None
 
 
 def _size(text: str) -> float:

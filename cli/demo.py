@@ -27,18 +27,14 @@ def demo(
 ) -> None:
     """Profile this machine, place a generated graph on servers like it, and write a report."""
     from edgeglad.data import generate
-    from edgeglad.data.spreadsheet import write_table
+    from edgeglad.data.graph_file import write_graph_tables
     from edgeglad.placement import place
     from edgeglad.profiler import profile_machine
     from edgeglad.report import write_report
 
     graph = generate("siot")
-    assert graph.positions is not None
-    axes = ("lat", "lon") if graph.geographic else ("x", "y")
     with progress_bar() as progress:
-        write_table(out / "links.csv", ("source", "target"), graph.ids[graph.links].tolist())
-        rows = zip(graph.ids, *graph.positions.T.tolist(), strict=True)
-        write_table(out / "vertices.csv", ("id", *axes), rows)
+        write_graph_tables(graph, out)
         profile = profile_machine(budget_seconds=budget, progress=progress)
         profile.save(out / "profile.json")
         placement = place(graph, SERVERS, profile=profile, certify=True, progress=progress)

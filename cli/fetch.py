@@ -8,7 +8,7 @@ import typer
 from edgeglad.cli.output import say, warn
 from edgeglad.data import Graph, build_siot, build_yelp, fetch
 from edgeglad.data.files import filling
-from edgeglad.data.spreadsheet import write_table
+from edgeglad.data.graph_file import write_graph_tables
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write the graph to.")]
 Seed = Annotated[int, typer.Option(min=0, help="The seed of the sample.")]
@@ -52,12 +52,8 @@ def register(app: typer.Typer) -> None:
 
 
 def _write(graph: Graph, out: Path) -> None:
-    assert graph.positions is not None
-    header = ["id", "lat", "lon"] if graph.geographic else ["id", "x", "y"]
     with filling(out, last="graph.npz") as folder:
-        write_table(folder / "links.csv", ["source", "target"], graph.ids[graph.links])
-        rows = zip(graph.ids, *graph.positions.T.tolist(), strict=True)
-        write_table(folder / "vertices.csv", header, rows)
+        write_graph_tables(graph, folder)
         graph.save(folder / "graph.npz")
     for line in graph.notes:
         say(line)

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from edgeglad.cli.options import Json, check_writable
 from edgeglad.cli.output import print_json, print_table, progress_bar, say, warn
-from edgeglad.cli.profile import Json, check_writable
 from edgeglad.data.errors import InputError
 
 if TYPE_CHECKING:

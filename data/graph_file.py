@@ -1,8 +1,9 @@
-"""The stored form of a `Graph`: plain arrays and one JSON header in an .npz file."""
+"""The stored forms of a `Graph`: arrays and a JSON header in an .npz file, or two tables."""
 
 from __future__ import annotations
 
 import json
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from edgeglad.data.arrays import Archive
 from edgeglad.data.errors import InputError
 from edgeglad.data.files import PathLike, replacing
 from edgeglad.data.graph import Graph, id_array
+from edgeglad.data.spreadsheet import write_table
 
 FORMAT = "edgeglad-graph"
 VERSION = 1
@@ -78,3 +80,12 @@ def load_graph(archive: Archive) -> Graph:
         raise
     except (KeyError, TypeError, ValueError, RecursionError) as error:
         raise InputError(f"{where}: is damaged ({error!r}). Save the graph again.") from error
+
+
+def write_graph_tables(graph: Graph, folder: Path) -> None:
+    """Write links.csv and vertices.csv, for a graph with positions and no weights."""
+    assert graph.positions is not None
+    write_table(folder / "links.csv", ("source", "target"), graph.ids[graph.links].tolist())
+    header = ("id", "lat", "lon") if graph.geographic else ("id", "x", "y")
+    rows = zip(graph.ids, *graph.positions.T.tolist(), strict=True)
+    write_table(folder / "vertices.csv", header, rows)

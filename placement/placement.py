@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from edgeglad.data.display import Displayed
 from edgeglad.data.files import PathLike
 from edgeglad.data.graph import Graph
-from edgeglad.models.halo import halo_matrix
+from edgeglad.models.halo import halo_matrix, shard_sizes
 from edgeglad.models.spec import ModelSpec, ShardSize
 from edgeglad.placement.problem import LIMIT_TOLERANCE, Cost, Problem
 from edgeglad.placement.provenance import parameters
@@ -90,10 +90,7 @@ class Placement(Displayed):
 
     @cached_property
     def shard_sizes(self) -> list[ShardSize]:
-        owned = np.bincount(self.assignment, minlength=len(self.fleet))
-        entries = np.bincount(self.assignment, self.graph.degree, len(self.fleet))
-        counts = zip(owned, entries, self.halo_rows.sum(axis=0), strict=True)
-        return [ShardSize(*map(int, each)) for each in counts]
+        return shard_sizes(self.graph.links, self.assignment, len(self.fleet))
 
     @property
     def predicted_bytes(self) -> int:

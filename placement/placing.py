@@ -24,6 +24,7 @@ from edgeglad.placement.settings import CostSettings
 from edgeglad.placement.solvers.baselines import greedy, random
 from edgeglad.placement.solving import require_number
 from edgeglad.profiler.fleet import Profiles, as_fleet
+from edgeglad.profiler.workloads import widths_for
 
 PerServer = float | Mapping[str, float] | None
 
@@ -118,12 +119,7 @@ def place(
 def model_for(graph: Graph, model: str | ModelSpec, widths: Sequence[int] | None) -> ModelSpec:
     if isinstance(model, ModelSpec):
         return model if widths is None else ModelSpec(model.name, tuple(widths))
-    if widths is None:
-        inputs, hidden, outputs = ModelSpec().widths
-        inputs = inputs if graph.features is None else graph.features.shape[1]
-        outputs = outputs if graph.labels is None else max(outputs, int(graph.labels.max()) + 1)
-        widths = inputs, hidden, outputs
-    return ModelSpec(model, tuple(widths))
+    return ModelSpec(model, widths_for(graph) if widths is None else tuple(widths))
 
 
 def baselines(scenario: Scenario, seed: int) -> dict[str, Cost]:

@@ -12,10 +12,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from edgeglad.data.geo import distances
+from edgeglad.data.links import counted
 from edgeglad.placement import Placement
 from edgeglad.profiler import Fleet
 from edgeglad.report.drawing import COLOURS, INK, finish, label, legend, point_style
-from edgeglad.report.markup import counted
 
 MOST_CLIENTS = 60_000
 MOST_TRAFFIC_LINES = 80

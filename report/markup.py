@@ -24,10 +24,6 @@ def number(value: object) -> str:
     return f"{float(value):,.0f}" if whole else f"{float(value):.4g}"
 
 
-def counted(count: int, one: str, many: str | None = None) -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
 def paragraph(text: str, lead: str = "") -> str:
     start = f"<strong>{escape(lead)}</strong> " if lead else ""
     return f"<p>{start}{escape(text)}</p>"

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from edgeglad.data.display import View
+from edgeglad.data.links import counted
 from edgeglad.models.spec import MODEL_NAMES, ModelSpec
 from edgeglad.profiler import Fleet
 from edgeglad.report import drawing, markup
@@ -51,9 +52,9 @@ def draw_speed(fleet: Fleet, ax: Axes) -> None:
 
 
 def html(fleet: Fleet) -> str:
-    profiles = markup.counted(len(set(fleet.profiles)), "profile")
+    profiles = counted(len(set(fleet.profiles)), "profile")
     return (
-        markup.paragraph(f"{markup.counted(len(fleet), 'server')} with {profiles}.", "Fleet:")
+        markup.paragraph(f"{counted(len(fleet), 'server')} with {profiles}.", "Fleet:")
         + markup.table(server_frame(fleet), markup.ROWS_IN_NOTEBOOKS)
         + markup.remarks((*fleet.network.notes, *fleet.notes), fleet.network.warnings)
     )

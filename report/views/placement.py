@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 
 from edgeglad.data.display import View
+from edgeglad.data.links import counted
 from edgeglad.placement import Placement
 from edgeglad.placement.provenance import parameters
 from edgeglad.report import drawing, markup
 from edgeglad.report.drawing import COLOURS, INK, PARTS, finish, legend
 from edgeglad.report.maps import draw_placement
-from edgeglad.report.markup import counted, number
+from edgeglad.report.markup import number
 
 _QUANTITIES = {"vertices": "vertices", "seconds": "compute time", "bytes": "memory"}
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from edgeglad.data.display import View
+from edgeglad.data.links import counted
 from edgeglad.placement.tracking.replaying import Replay
 from edgeglad.report import drawing, markup
 
@@ -81,7 +82,7 @@ def _draw(kind: str, replay: Replay, ax: Axes) -> None:
 def describe(summary: dict) -> str:
     """HTML from `Replay.summary`."""
     text = (
-        f"{markup.counted(summary['slots'], 'slot')}, from {summary['first_links']:,} to "
+        f"{counted(summary['slots'], 'slot')}, from {summary['first_links']:,} to "
         f"{summary['last_links']:,} links."
     )
     if summary["unit"] != "cost":
