@@ -65,7 +65,9 @@ def _expand_where_due(cuts: Cuts, memory: Memory, whole: int, servers: int) -> b
             target = int(waited.argmax())
         elif expected.sum() > allowed:
             # The mean loss is least when a server's wait goes as the root of work over promise.
-            target = int((expected * waited / memory.work).argmax())
+            # One that gained nothing lately may be next, so each gets a part of the mean promise.
+            hope = np.array(memory.promise) + np.mean(memory.promise) / 2
+            target = int((hope * waited**2 / memory.work).argmax())
         else:
             return tried > 0
         cuts.work, since = 0, cuts.clock
