@@ -19,7 +19,7 @@ HUB_LINKS = 4  # a vertex with more links seldom follows one neighbour
 # The next four are shares of the graph's vertices and links that have changed.
 SMALL_CHANGE = 0.002  # beyond it, cuts from the changes read about as much as global ones
 FIRST_LOOK = 0.01  # with nothing learnt yet, global moves begin here
-LONGEST_WAIT = 0.2  # a server is expanded again by then, however little it gained before
+LONGEST_WAIT = 0.3  # a server is expanded again by then, however little it gained before
 LARGE_CHANGE = 0.25  # in one update: solving anew is then quicker
 TINY_WORK = 5_000  # arcs: reading this many takes less than the rest of an update
 
