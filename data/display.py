@@ -28,11 +28,11 @@ class View(NamedTuple):
 class Displayed:
     def to_frame(self, kind: str | None = None) -> DataFrame:
         """A pandas table. docs/notebooks.md lists the kinds, and so does asking for a wrong one."""
-        return self._chosen(_view_of(type(self)).frames, kind, "frame")(self)
+        return self._chosen(self._view().frames, kind, "frame")(self)
 
     def plot(self, kind: str | None = None, ax: Axes | None = None) -> Axes:
         """Draw on `ax`, or on a new figure. docs/notebooks.md lists the kinds."""
-        draw = self._chosen(_view_of(type(self)).plots, kind, "plot")
+        draw = self._chosen(self._view().plots, kind, "plot")
         if ax is not None:
             draw(self, ax)
             return ax
@@ -48,8 +48,11 @@ class Displayed:
 
     def _repr_html_(self) -> str:
         # The class names stop notebooks from reading a name such as $a_b$ as a formula.
-        body = _view_of(type(self)).html(self)
+        body = self._view().html(self)
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+    def _view(self) -> View:
+        return _view_of(tuple(base.__name__ for base in type(self).__mro__))
 
     def _chosen(self, kinds: Mapping[str, Callable], kind: str | None, what: str) -> Callable:
         if kind is None:
@@ -63,10 +66,11 @@ class Displayed:
 
 
 @cache
-def _view_of(kind: type) -> View:
+def _view_of(names: tuple[str, ...]) -> View:
+    """The view of the first of these classes that has one."""
     from importlib.metadata import entry_points
 
-    for base in kind.__mro__:
-        for entry in entry_points(group="edgeglad.views", name=base.__name__):
+    for name in names:
+        for entry in entry_points(group="edgeglad.views", name=name):
             return entry.load()
-    raise ImportError(f"No view of {kind.__name__} is registered. Install edgeglad again with pip.")
+    raise ImportError(f"No view of {names[0]} is registered. Install edgeglad again with pip.")

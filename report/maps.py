@@ -48,16 +48,16 @@ def draw_placement(placement: Placement, ax: Axes) -> None:
     colours = _colours_apart(sites, owned)
     shown = np.random.default_rng(0).permutation(len(clients))[:MOST_CLIENTS]
     area = float(np.clip(900 / len(shown) ** 0.62, 1.0, 24))
-    ax.scatter(
-        *clients[shown].T, s=area, c=colours[assignment[shown]], lw=0, alpha=0.75, rasterized=True
-    )
+    x, y = clients[shown].T
+    ax.scatter(x, y, s=area, c=colours[assignment[shown]], lw=0, alpha=0.75, rasterized=True)
     sample = "" if len(shown) == len(clients) else f" ({len(shown):,} drawn)"
     keys = [_key(f"client{sample}, in its server's colour", marker=".", color=COLOURS[0])]
 
     largest = 130 if len(network) <= MOST_NAMES else 36
     sizes = largest * (0.2 + 0.8 * owned / owned.max())
     colours[owned == 0] = 1.0
-    ax.scatter(*sites.T, s=sizes, c=colours, marker="s", edgecolors=INK, lw=0.7, zorder=3)
+    x, y = sites.T
+    ax.scatter(x, y, s=sizes, c=colours, marker="s", edgecolors=INK, lw=0.7, zorder=3)
     keys.append(_key("server, sized by its vertices", marker="s", color=INK, mfc="white"))
     keys += _draw_traffic(ax, sites, placement.halo_rows * placement.model.row_bytes)
     _name_sites(ax, sites, network.names, np.argsort(-owned, kind="stable"))
@@ -75,10 +75,12 @@ def draw_fleet(fleet: Fleet, ax: Axes) -> None:
         kinds = np.array([f"{each.origin} profile" for each in fleet.profiles])
     keys = []
     for index, kind in enumerate(dict.fromkeys(kinds[serving])):
-        ax.scatter(*sites[serving & (kinds == kind)].T, s=45, zorder=3, **point_style(index))
+        x, y = sites[serving & (kinds == kind)].T
+        ax.scatter(x, y, s=45, zorder=3, **point_style(index))
         keys.append(_key(f" {kind}", **point_style(index)))
     if not serving.all():
-        ax.scatter(*sites[~serving].T, s=35, color=INK, marker="x")
+        x, y = sites[~serving].T
+        ax.scatter(x, y, s=35, color=INK, marker="x")
         keys.append(_key(" out of service", color=INK, marker="x"))
     _name_sites(ax, sites, network.names, np.arange(len(fleet)))
     legend(ax, 1, handles=keys, labelspacing=0.2)
