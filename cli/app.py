@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import io
 import sys
 
 import typer
@@ -44,6 +45,8 @@ def build_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. Exits with 2 for bad input, and 130 when interrupted."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # or a name that it cannot encode would crash
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app()(arguments, prog_name="edgeglad")
     except InputError as error:

@@ -65,6 +65,12 @@ class Limit:
         assert self.vertex_load is not None
         return np.broadcast_to(self.vertex_load, (len(self.vertex_load), len(self.capacity)))
 
+    @property
+    def can_bind(self) -> bool:
+        """False if each server could hold every vertex, as its own or as a halo row."""
+        halo = 0.0 if self.halo_load is None else self.halo_load
+        return bool((np.maximum(self.loads, halo).sum(axis=0) > self.capacity).any())
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -165,6 +171,12 @@ class Problem:
     def restricted(self) -> bool:
         """Whether there is more to it than vertex costs and link traffic."""
         return bool(self.limits) or self.traffic == "halo" or self.server_cost is not None
+
+    @property
+    def suits_the_paper(self) -> bool:
+        """Whether the paper's algorithms see all that can matter in it."""
+        plain = self.traffic == "links" and self.server_cost is None
+        return plain and not any(limit.can_bind for limit in self.limits)
 
     @property
     def counts_halo_rows(self) -> bool:

@@ -140,12 +140,12 @@ def solve(
 def require_method(problem: Problem, method: str) -> None:
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. Choose from {', '.join(METHODS)}.")
-    if problem.limits and method not in HONOUR_LIMITS:
+    if method not in HONOUR_LIMITS and (binding := [e for e in problem.limits if e.can_bind]):
         raise InputError(
-            f"Method {method!r} cannot honour limits ({problem.limits[0].name}). "
+            f"Method {method!r} cannot honour limits ({binding[0].name}). "
             "Use 'auto' or 'exact', or remove the limits."
         )
-    if method == "glad-s" and problem.restricted:
+    if method == "glad-s" and not problem.suits_the_paper:
         raise InputError(
             "Method 'glad-s' optimises neither halo traffic nor the saving on unused servers. "
             "Use 'auto' or 'exact'."

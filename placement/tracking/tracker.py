@@ -90,7 +90,7 @@ class Tracker:
         else:
             pricing, columns = ArrayPricing.of(problem)
             arrays, ids = problem, np.arange(problem.vertex_count)
-        if policy != "auto" and arrays.restricted:
+        if policy != "auto" and not arrays.suits_the_paper:
             raise InputError(
                 f"Policy {policy!r} honours neither limits, nor halo traffic, nor the saving on "
                 "unused servers. Use 'auto'."

@@ -1,3 +1,4 @@
+import io
 import json
 
 import pytest
@@ -44,6 +45,14 @@ def test_the_summary_shows_baselines_proof_and_a_warning(run):
     for text in "greedy", "random", "above the optimum", "[west]", "compute [default]":
         assert text in out
     assert "takes 100% of the vertices" in err
+
+
+def test_a_name_that_the_terminal_cannot_encode_is_escaped(run, tmp_path, monkeypatch):
+    (tmp_path / "servers.csv").write_text("name,x,y\nŁódź,0,0\neast,10,0\n", encoding="utf-8")
+    terminal = io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True)
+    monkeypatch.setattr("sys.stdout", terminal)
+    assert run()[0] == 0
+    assert rb"\u0141\xf3d\u017a" in terminal.buffer.getvalue()
 
 
 def test_flags_set_limits_and_rules(run, tmp_path):

@@ -133,6 +133,14 @@ def test_methods_that_cannot_honour_limits_refuse_them(method):
         solve(random_problem(0, limits=True), method)
 
 
+@pytest.mark.parametrize("method", ["glad-s", "greedy", "random"])
+def test_a_limit_that_cannot_bind_suits_every_method(method):
+    free, wide = random_problem(0), random_problem(0, capacity=[6, 6, 6])
+    assert solve(wide, method).cost == solve(free, method).cost
+    with pytest.raises(InputError, match="cannot honour limits"):
+        solve(random_problem(0, capacity=[6, 5, 6]), method)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_unused_servers_save_their_cost(seed):
     problem = random_problem(seed, 7, 4, server_cost=np.random.default_rng(seed).random(4) * 6)

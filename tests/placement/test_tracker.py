@@ -174,6 +174,15 @@ def test_the_papers_policies_refuse_limits():
         Tracker(random_problem(0, limits=True), "glad-e")
 
 
+@pytest.mark.parametrize("policy", ["glad-e", "glad-a", "glad-s", "greedy", "none"])
+def test_the_papers_policies_stop_where_a_wide_limit_would_break(policy):
+    tracker = Tracker(place(LINE, ENDS, max_vertices=3), policy)
+    assert tracker.update(add_vertices={"d": (0, 0)}).assignment.tolist() == [0, 0, 1, 0]
+    with pytest.raises(InputError, match="limit on vertices"):
+        tracker.update(add_vertices={"e": (0, 0)})
+    assert len(tracker.ids) == 4
+
+
 def test_a_damaged_state_is_refused(tmp_path):
     Tracker(random_problem(0)).save(tmp_path)
     arrays = dict(np.load(tmp_path / "tracker.npz"))
