@@ -43,7 +43,7 @@ def draw_time(run: Run, ax: Axes) -> None:
     drawing.name_rows(ax, list(frame.index))
     title = "Predicted against measured"
     if any(server.caveat for server in run.servers):
-        title += " (not comparable: see the run's warning)"
+        title += "\n(not comparable: see the run's warning)"
     axes = "compute time of a pass (ms)", drawing.server_axis(len(rows))
     drawing.finish(ax, title, *axes, grid="x")
     drawing.legend(ax)
